@@ -1,0 +1,49 @@
+"""Parks vehicles in tight spaces. The names exported here are the public API; every submodule is internal."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from obca_planner.errors import PlanningError as PlanningError
+    from obca_planner.formats import load_map as load_map
+    from obca_planner.formats import load_scenario as load_scenario
+    from obca_planner.formats import save_scenario as save_scenario
+    from obca_planner.geometry.grid import OccupancyGrid as OccupancyGrid
+    from obca_planner.geometry.grid import OccupancySettings as OccupancySettings
+    from obca_planner.geometry.shapes import Circle as Circle
+    from obca_planner.geometry.shapes import Ellipse as Ellipse
+    from obca_planner.geometry.shapes import Polygon as Polygon
+    from obca_planner.geometry.shapes import Polyline as Polyline
+    from obca_planner.planning import PlanResult as PlanResult
+    from obca_planner.planning import plan as plan
+    from obca_planner.scenario import GoalTolerance as GoalTolerance
+    from obca_planner.scenario import PlannerSettings as PlannerSettings
+    from obca_planner.scenario import Scenario as Scenario
+    from obca_planner.trajectory import Trajectory as Trajectory
+    from obca_planner.vehicles.car import Car as Car
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `obca --help` and the follower do not wait for numba and CasADi.
+_EXPORTS = {
+    "errors": ("PlanningError",),
+    "formats": ("load_map", "load_scenario", "save_scenario"),
+    "geometry.grid": ("OccupancyGrid", "OccupancySettings"),
+    "geometry.shapes": ("Circle", "Ellipse", "Polygon", "Polyline"),
+    "planning": ("PlanResult", "plan"),
+    "scenario": ("GoalTolerance", "PlannerSettings", "Scenario"),
+    "trajectory": ("Trajectory",),
+    "vehicles.car": ("Car",),
+}
+__all__ = sorted(name for names in _EXPORTS.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Shapes, grids and the distances between them."""

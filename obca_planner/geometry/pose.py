@@ -1,0 +1,52 @@
+"""Planar poses, and changes of frame."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+class Pose(NamedTuple):
+    """A position and a heading. As a frame, its x axis points along the heading."""
+
+    x: float
+    y: float
+    yaw: float
+
+    def to_world(self, points: ArrayLike) -> Floats:
+        """Points (..., 2) given in this frame, in the frame that holds this pose."""
+        return np.asarray(points, float) @ self._axes() + (self.x, self.y)
+
+    def to_local(self, points: ArrayLike) -> Floats:
+        """The inverse of `to_world`."""
+        return (np.asarray(points, float) - (self.x, self.y)) @ self._axes().T
+
+    def compose(self, local: "Pose") -> "Pose":
+        """A pose given in this frame, in the frame that holds this pose."""
+        x, y = self.to_world(local[:2]).tolist()
+        return Pose(x, y, self.yaw + local.yaw)
+
+    def relative(self, other: "Pose") -> "Pose":
+        """`other` as seen from this pose."""
+        x, y = self.to_local(other[:2]).tolist()
+        return Pose(x, y, wrap_angle(other.yaw - self.yaw))
+
+    def _axes(self) -> Floats:
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return np.array([[cos, sin], [-sin, cos]])
+
+
+def wrap_angle(angle: Any) -> Any:
+    """The same direction within [-pi, pi), for a number or an array."""
+    return (angle + math.pi) % (2 * math.pi) - math.pi
+
+
+def place(points: Floats, poses: Floats) -> Floats:
+    """Body-frame `points` (m, 2) at each of `poses` (n, 3), as an array (n, m, 2)."""
+    cos, sin = np.cos(poses[:, 2:3]), np.sin(poses[:, 2:3])
+    forward, left = points.T
+    return np.stack([poses[:, 0:1] + cos * forward - sin * left, poses[:, 1:2] + sin * forward + cos * left], axis=-1)

@@ -1,0 +1,8 @@
+"""Sizes past which input is refused at once. Each is well above real use."""
+
+MAX_CELLS = 100_000_000
+MAX_VERTICES = 1_000_000
+MAX_FOOTPRINT_VERTICES = 64
+MAX_COORDINATE = 1e11  # m; further out, a double no longer resolves the clearances that we check
+MAX_ROUTE_LENGTH = 10_000.0  # m, from start to goal in a straight line
+MAX_DURATION = 50_000.0  # s of driving, which is a million trajectory rows

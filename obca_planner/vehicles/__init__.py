@@ -1,0 +1,1 @@
+"""Vehicle bodies, limits and dynamics."""
