@@ -1,0 +1,124 @@
+"""Cases of the Trajectory Planning Competition for Automated Parking.
+
+A case is the numbers x0, y0, yaw0, xf, yf, yawf, m, n1 .. nm, and then the vertices of the m polygons.
+"""
+
+import re
+from bisect import bisect_right
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+
+from obca_planner.formats.text import FileError, file_error, located, parse_number
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.geometry.shapes import Polygon
+from obca_planner.limits import MAX_VERTICES
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.car import Car, CarState
+
+CAR = Car(
+    wheelbase=2.8, front_overhang=0.96, rear_overhang=0.929, width=1.942, max_speed=2.5, max_reverse_speed=2.5,
+    max_acceleration=1.0, max_steering_angle=0.75, max_steering_rate=0.5,
+)
+MARGIN = 0.02
+
+_HEAD = 7  # two poses and the number of obstacles
+_LAYOUT = "A TPCAP case is x0, y0, yaw0, xf, yf, yawf, m, n1..nm, then x and y of each vertex."
+_SEPARATORS = str.maketrans(";|\"'", "    ")
+_CAPTION = re.compile(r"[\s,;\"']*(?:[^\W\d]|#|$)")
+_ROUNDED = re.compile(r"\d\.(\d+)[eE]\+?0*([6-9]|1\d)\b")
+
+
+@dataclass(frozen=True)
+class _Words:
+    """A file's values in order, and how many there are up to the end of each line."""
+
+    path: Path
+    words: list[str]
+    line_ends: list[int]
+
+    def error(self, index: int, message: str) -> FileError:
+        return file_error(self.path, message, bisect_right(self.line_ends, index) + 1)
+
+    def numbers(self, begin: int, end: int) -> Floats:
+        words = self.words[begin:end]
+        try:
+            numbers = np.array(words, dtype=float)
+            suspects = np.flatnonzero(~np.isfinite(numbers)).tolist()
+        except ValueError:
+            numbers, suspects = np.empty(0), list(range(len(words)))
+        for index in suspects:
+            with located(self.path, bisect_right(self.line_ends, begin + index) + 1):
+                parse_number(f"value {begin + index + 1}", words[index])
+        return numbers
+
+    def counts(self, begin: int, end: int, meaning: str, least: int) -> list[int]:
+        if len(self.words) < end:
+            raise file_error(self.path, f"the file ends after {len(self.words)} values, before {meaning}. {_LAYOUT}")
+        numbers = self.numbers(begin, end)
+        for index in (np.flatnonzero((numbers % 1 != 0) | (numbers < least)) + begin).tolist():
+            message = f"value {index + 1} is {self.words[index]}, but {meaning} must be a whole number from {least}."
+            raise self.error(index, f"{message} {_LAYOUT}")
+        if numbers.clip(max=2 * MAX_VERTICES).sum() > MAX_VERTICES:
+            raise self.error(begin, f"{meaning} passes the limit of {MAX_VERTICES:,} vertices. {_LAYOUT}")
+        return numbers.astype(int).tolist()
+
+
+def read_tpcap(path: Path, text: str) -> Scenario:
+    """The case, with the competition's car. Its own counts tell whether commas separate values or mark decimals."""
+    lines = _data_lines(text)
+    data = "\n".join(lines)
+    _refuse_rounded(path, data)
+    comma_meanings = [" ", "."] if "," in data and "." not in data else [" "]
+    if re.search(r"[;\t\"][-+]?\d+,\d", data):
+        comma_meanings.reverse()  # the likelier reading goes first, since its error is the one reported
+    cases, errors = [], []
+    for meaning in comma_meanings:
+        rows = [line.replace(",", meaning).translate(_SEPARATORS).split() for line in lines]
+        try:
+            cases.append(_case(_Words(path, [word for row in rows for word in row], list(accumulate(map(len, rows))))))
+        except FileError as error:
+            errors.append(error)
+    if not cases:
+        raise errors[0]
+    if len(cases) > 1 and re.search(r"\d,\d", data):
+        raise file_error(path, "its commas could separate values or mark decimals. Write decimal points.")
+    return cases[0]
+
+
+def _data_lines(text: str) -> list[str]:
+    """Every line, with comments, and any title or header above the numbers, left blank."""
+    lines = [line.partition("#")[0] for line in text.split("\n")]
+    last = max((index for index, line in enumerate(lines) if line.strip()), default=0)
+    for index in range(last):
+        if not _CAPTION.match(lines[index]):
+            break
+        lines[index] = ""
+    return lines
+
+
+def _refuse_rounded(path: Path, data: str) -> None:
+    for match in _ROUNDED.finditer(data):
+        if len(match[1]) < int(match[2]):
+            message = f"{match[0]} has lost its last digits, as when a spreadsheet rounds it. Write it out in full."
+            raise file_error(path, message, data.count("\n", 0, match.start()) + 1)
+
+
+def _case(words: _Words) -> Scenario:
+    (obstacles,) = words.counts(_HEAD - 1, _HEAD, "the number of obstacles", least=0)
+    sizes = words.counts(_HEAD, _HEAD + obstacles, "an obstacle's number of vertices", least=3)
+    expected = _HEAD + obstacles + 2 * sum(sizes)
+    poses = words.numbers(0, _HEAD - 1).tolist()
+    coordinates = words.numbers(_HEAD + obstacles, expected + 1)
+    if len(words.words) != expected:
+        raise file_error(
+            words.path,
+            f"the file has {len(words.words)} values, but {obstacles} obstacles with {sum(sizes)} vertices need "
+            f"{expected}. Look for an empty or extra cell. {_LAYOUT}",
+        )
+    vertices = coordinates.reshape(-1, 2)
+    with located(words.path):
+        polygons = (Polygon(vertices[end - size:end]) for size, end in zip(sizes, accumulate(sizes), strict=True))
+        return Scenario(CarState(*poses[:3]), Pose(*poses[3:]), tuple(polygons), margin=MARGIN, vehicle=CAR)

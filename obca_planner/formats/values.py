@@ -1,0 +1,147 @@
+"""Typed values out of a document's tree, with errors that say where."""
+
+import re
+import reprlib
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from obca_planner.errors import PlanningError
+from obca_planner.formats.document import Node
+from obca_planner.formats.text import FileError, as_path, file_error, located, parse_number
+from obca_planner.settings import Setting, suggestion
+
+_FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
+_SPACING = re.compile(r"\s*;\s*|,?\s+")
+
+
+@dataclass(frozen=True)
+class Values:
+    """Reads the nodes of the file at `path`. Each `name` is what an error calls the node."""
+
+    path: Path
+
+    def error(self, node: Node, message: str) -> FileError:
+        return file_error(self.path, message, node.line)
+
+    def at(self, node: Node, within: str = "") -> AbstractContextManager[None]:
+        return located(self.path, node.line, within)
+
+    def entries(
+        self, node: Node, name: str, valid: Collection[str], required: Collection[str] = (),
+        elsewhere: Mapping[str, str] | None = None,
+    ) -> dict[str, Node]:
+        """The keys that have a value. `elsewhere` says where keys that are valid in another place belong."""
+        if not isinstance(node.value, dict):
+            raise self._wrong(node, name, f"keys with values, out of: {', '.join(valid)}")
+        for key, child in node.value.items():
+            if key not in valid:
+                hint = _key_hint(key, valid, elsewhere or {})
+                raise self.error(child, f"{name} has the unknown key {reprlib.repr(key)}.{hint}")
+        given = {key: child for key, child in node.value.items() if child.value is not None}
+        for key in required:
+            if key not in given:
+                raise self.error(node.value.get(key, node), f"{name} needs a value for '{key}'.")
+        return given
+
+    def items(self, node: Node, name: str, wanted: str) -> list[Node]:
+        if not isinstance(node.value, list):
+            raise self._wrong(node, name, wanted)
+        return node.value
+
+    def text(self, node: Node, name: str, wanted: str = "a text") -> str:
+        if not isinstance(node.value, str):
+            raise self._wrong(node, name, wanted)
+        return node.value.strip()
+
+    def file(self, node: Node, name: str) -> Path:
+        """A path relative to this file."""
+        with self.at(node):
+            return self.path.parent / as_path(self.text(node, name, "the name of a file").replace("\\", "/"))
+
+    def number(self, node: Node, name: str) -> float:
+        text = self.text(node, name, "a number")
+        try:  # not `at`, which would be most of the time spent on a long list of points
+            return parse_number(name, text)
+        except PlanningError as error:
+            raise self.error(node, str(error)) from None
+
+    def flag(self, node: Node, name: str) -> bool:
+        word = self.text(node, name, "true or false").lower().removesuffix(".0")
+        if word not in _FLAGS:
+            raise self._wrong(node, name, "true or false")
+        return _FLAGS[word]
+
+    def setting(self, node: Node, name: str, declaration: Setting) -> Any:
+        value: object
+        if isinstance(declaration.default, bool):
+            value = self.flag(node, name)
+        elif isinstance(declaration.default, str):
+            value = self.text(node, name).lower() if declaration.choices else self.text(node, name)
+        else:
+            value = self.number(node, name)
+        with self.at(node):
+            return declaration.checked(name, value)
+
+    def numbers(self, node: Node, name: str, parts: tuple[str, ...], optional: int = 0) -> list[float]:
+        """One number for each of `parts`, of which the last `optional` may be left out."""
+        required = parts[: len(parts) - optional]
+        if isinstance(node.value, dict):
+            given = self.entries(node, name, parts, required)
+            return [self.number(given[part], f"{part} of {name}") if part in given else 0.0 for part in parts]
+        items = _listed(node)
+        if len(items) > len(required) and _has_decimal_comma(items):
+            raise self.error(node, f"{name} seems to hold a decimal comma. Write 1.5, and a space after each comma.")
+        if not len(required) <= len(items) <= len(parts):
+            extra = f", optionally followed by {' and '.join(parts[len(required):])}" if optional else ""
+            raise self._wrong(node, name, f"[{', '.join(required)}]{extra}")
+        return [self.number(item, f"{part} of {name}") for part, item in zip(parts, items, strict=False)]
+
+    def points(self, node: Node, name: str) -> list[list[float]]:
+        items = self.items(node, name, "a list of points, as in [[0, 0], [4, 0], [4, 2]]")
+        return [self.numbers(item, f"point {index} of {name}", ("x", "y")) for index, item in enumerate(items, 1)]
+
+    def _wrong(self, node: Node, name: str, wanted: str) -> FileError:
+        return self.error(node, f"{name} is {_shown(node)}, but must be {wanted}.")
+
+
+def _shown(node: Node) -> str:
+    if isinstance(node.value, list):
+        return f"a list of {len(node.value)}"
+    if isinstance(node.value, dict):
+        return f"a mapping of {reprlib.repr(list(node.value))}"
+    return "empty" if node.value is None else reprlib.repr(node.value)
+
+
+def _key_hint(key: str, valid: Collection[str], elsewhere: Mapping[str, str]) -> str:
+    if key.isdigit():
+        return " If it is the end of a number, write that with a decimal point."
+    if ":" in key or "=" in key:
+        return " Put a colon and a space between a key and its value."
+    if key in elsewhere:
+        return f" It belongs {elsewhere[key]}."
+    return suggestion(key, valid) or f" The keys are: {', '.join(valid)}."
+
+
+def _listed(node: Node) -> list[Node]:
+    """The items of a list, which may also be written as one text: `1 2 3`, `[1; 2; 3]` or `(1, 2, 3)`."""
+    if isinstance(node.value, list):
+        if len(node.value) != 1 or not isinstance(node.value[0].value, str):
+            return node.value
+        node = node.value[0]
+    if not isinstance(node.value, str):
+        return []
+    text = node.value.strip("()[] ")
+    words = _SPACING.split(text) if _SPACING.search(text) else text.split(",")
+    return [Node(word, node.line, 0) for word in words]
+
+
+def _has_decimal_comma(items: list[Node]) -> bool:
+    """Whether the list is spaced as `[1,5, 2, 0]` is: no decimal point, and commas both with and without a space."""
+    if not all(isinstance(item.value, str) and "." not in item.value for item in items):
+        return False
+    tight = [a.line == b.line and b.column == a.column + len(str(a.value)) + 1 for a, b in pairwise(items)]
+    return any(tight) and not all(tight) and not any(a and b for a, b in pairwise(tight))
