@@ -1,0 +1,59 @@
+# make demo   parks a simulated car with the three ROS 2 nodes, and leaves a picture in out/
+# make test   runs ruff, mypy and every test
+#
+# ROS=sourced|kilted|jazzy|none says where ROS 2 comes from. The default is a sourced one, or else the Kilted wheels.
+
+PYTHON ?= python3
+SCENARIO ?= reverse
+PYTEST_ARGS ?=
+
+ifndef ROS
+  ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes),yes)
+    ROS := sourced
+  else ifeq ($(shell uname -sm),Linux x86_64)
+    ROS := kilted
+  else
+    ROS := none
+  endif
+endif
+
+VENV := .venv-$(ROS)
+BIN := $(VENV)/bin
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+ifneq ($(ROS),sourced)
+  # The wheels crash when they meet the libraries of another ROS 2.
+  unexport PYTHONPATH LD_LIBRARY_PATH CMAKE_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO
+  export AMENT_PREFIX_PATH := $(CURDIR)/$(VENV)
+endif
+
+.PHONY: demo test benchmark-ros clean
+
+demo: $(VENV)/.ready
+	@mkdir -p out
+	@if $(BIN)/python -c 'import rclpy' 2>/dev/null; then \
+	  $(BIN)/python -m obca_planner.ros.demo "$(SCENARIO)" out/parked.png; \
+	else \
+	  echo "ROS 2 is not available here, so this demo plans and drives without it."; \
+	  $(BIN)/python -m obca_planner drive "$(SCENARIO)" --plot out/parked.png; \
+	fi
+
+test: $(VENV)/.ready-to-test
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m mypy
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+benchmark-ros: $(VENV)/.ready
+	$(BIN)/python -m obca_planner.ros.benchmark
+
+clean:
+	rm -rf .venv-sourced .venv-kilted .venv-jazzy .venv-none out
+
+$(VENV)/.ready: setup.py $(wildcard requirements/$(ROS).txt)
+	@sh .ci/make-venv "$(PYTHON)" $(VENV) $(ROS)
+	@touch $(VENV)/COLCON_IGNORE $@
+
+$(VENV)/.ready-to-test: $(VENV)/.ready requirements/test.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements/test.txt
+	@touch $@
