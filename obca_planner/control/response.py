@@ -1,0 +1,150 @@
+"""How the vehicle answers commands: predicts the motion that is already under way, and learns from odometry."""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from obca_planner.control.settings import CONTROL_PERIOD, MAX_DELAY, FollowerSettings
+from obca_planner.control.signals import STANDSTILL, Command, Odometry, along_arc, clamp, move_towards
+from obca_planner.geometry.pose import Pose
+from obca_planner.vehicles.car import Car
+
+REMEMBERED_COMMANDS = 2000  # enough for the longest braking without odometry
+PREDICTION_STEP = 0.08  # s
+MAX_PREDICTION_STEPS = 50
+YAW_RATE_NOISE = 0.003  # rad/s
+
+
+class Actuator:
+    """The history of a signal that moves towards each command at a limited rate, before any delay."""
+
+    def __init__(self, rate: float, value: float = 0.0) -> None:
+        self._rate = rate
+        self._times = [0.0]
+        self._ramps = [(value, value, 0.0)]  # value, target and integral at each time
+
+    def command(self, t: float, target: float) -> None:
+        value, integral = self.value(t), self.integral(t)
+        if len(self._times) == 1 or t < self._times[-1]:  # the first command, or the clock was reset
+            self._times, self._ramps, integral = [t - CONTROL_PERIOD], [(value, value, -value * CONTROL_PERIOD)], 0.0
+        elif len(self._times) > 2 * REMEMBERED_COMMANDS:
+            del self._times[:REMEMBERED_COMMANDS], self._ramps[:REMEMBERED_COMMANDS]
+        self._times.append(t)
+        self._ramps.append((value, target, integral))
+
+    def value(self, t: float) -> float:
+        index = bisect_right(self._times, t, 1) - 1
+        value, target, _ = self._ramps[index]
+        return move_towards(value, target, self._rate * abs(t - self._times[index]))
+
+    def integral(self, t: float) -> float:
+        index = bisect_right(self._times, t, 1) - 1
+        value, target, integral = self._ramps[index]
+        elapsed = t - self._times[index]
+        if elapsed <= 0:
+            return integral + value * elapsed
+        reached = move_towards(value, target, self._rate * elapsed)
+        return integral + reached * elapsed - (reached - value) * abs(reached - value) / self._rate / 2
+
+    def slope(self, t: float) -> float:
+        """Averaged over a control period, since within one the signal ramps and then rests."""
+        return (self.value(t + CONTROL_PERIOD / 2) - self.value(t - CONTROL_PERIOD / 2)) / CONTROL_PERIOD
+
+
+class _Fit:
+    """A recursive least-squares fit of: measured(t) = gain * commanded(t - delay) + offset, in shares of a limit."""
+
+    SPREAD = np.diag([0.05, 0.15, 0.02]) ** 2  # of the gain, the delay and the offset, before any data
+    FORGETTING = 2e-4 * SPREAD
+
+    def __init__(self, delay: float) -> None:
+        self.gain, self.delay, self.offset = 1.0, delay, 0.0
+        self._covariance = self.SPREAD
+
+    def update(self, measured: float, commanded: float, slope: float, noise: float) -> None:
+        residual = measured - self.gain * commanded - self.offset
+        sensitivity = np.array((commanded, -self.gain * slope, 1.0))
+        spread = self._covariance @ sensitivity
+        variance = float(sensitivity @ spread) + noise**2 + residual**2  # so that a wild sample counts for little
+        gain, delay, offset = (spread * (residual / variance)).tolist()
+        self.gain = clamp(self.gain + gain, 0.7, 1.4)
+        self.delay = clamp(self.delay + delay, 0.0, 2 * MAX_DELAY)
+        self.offset = clamp(self.offset + offset, -0.15, 0.15)
+        covariance = self._covariance - spread[:, None] * spread / variance
+        self._covariance = covariance + self.FORGETTING - 2e-4 * covariance
+
+
+class Response:
+    """The speed and the steering as rate-limited and then delayed. To first order, a lag is a delay too."""
+
+    def __init__(self, car: Car, settings: FollowerSettings) -> None:
+        self.sent = Command(0.0, 0.0)
+        self.configure(car, settings)
+
+    def configure(self, car: Car, settings: FollowerSettings) -> None:
+        """Start again from the settings, without what has been learnt."""
+        self._car = car
+        self._adapt = settings.adapt
+        self._speed_fit = _Fit(settings.delay)
+        self._steering_fit = _Fit(settings.delay + settings.steering_lag)
+        self.assume(self.sent)
+
+    @property
+    def speed_delay(self) -> float:
+        return self._speed_fit.delay
+
+    @property
+    def steering_delay(self) -> float:
+        return self._steering_fit.delay
+
+    def assume(self, command: Command) -> None:
+        """Forget what was sent, and take it that the vehicle has been doing `command`."""
+        self.sent = command
+        self._speed = Actuator(self._car.max_acceleration, command.speed)
+        self._steering = Actuator(self._car.max_steering_rate, command.steering)
+
+    def record(self, t: float, command: Command) -> None:
+        self.sent = command
+        self._speed.command(t, command.speed)
+        self._steering.command(t, command.steering)
+
+    def learn(self, report: Odometry) -> None:
+        car = self._car
+        if not self._adapt or abs(report.speed) < STANDSTILL:
+            return
+        then, scale = report.t - self.speed_delay, max(car.max_speed, car.max_reverse_speed)
+        speed, acceleration = self._speed.value(then), self._speed.slope(then)
+        self._speed_fit.update(report.speed / scale, speed / scale, acceleration / scale, 0.01)
+
+        then, scale = report.t - self.steering_delay, car.max_curvature
+        tangent, full_turn = math.tan(self._steering.value(then)), report.speed * scale
+        self._steering_fit.update(
+            report.yaw_rate / full_turn,
+            tangent / car.wheelbase / scale,
+            (1 + tangent**2) * self._steering.slope(then) / car.wheelbase / scale,
+            0.02 + YAW_RATE_NOISE / abs(full_turn),
+        )
+
+    def steering_for(self, curvature: float) -> float:
+        """The command, within the lock, that makes the vehicle drive `curvature`."""
+        car, fit = self._car, self._steering_fit
+        steering = math.atan(car.wheelbase * (curvature - fit.offset * car.max_curvature) / fit.gain)
+        return clamp(steering, -car.max_steering_angle, car.max_steering_angle)
+
+    def travel(self, since: float, until: float) -> float:
+        """The signed distance that the commands so far make the vehicle cover between two times."""
+        return self._speed.integral(until - self.speed_delay) - self._speed.integral(since - self.speed_delay)
+
+    def predict(self, start: Odometry, until: float) -> Pose:
+        """Where the commands so far take the vehicle from `start`."""
+        car, fit, (t, x, y, yaw) = self._car, self._steering_fit, start[:4]
+        steps = min(math.ceil((until - t) / PREDICTION_STEP - 1e-3), MAX_PREDICTION_STEPS)
+        for _ in range(steps):
+            dt = (until - start.t) / steps
+            steering = (self._steering.integral(t + dt - fit.delay) - self._steering.integral(t - fit.delay)) / dt
+            curvature = fit.gain * math.tan(steering) / car.wheelbase + fit.offset * car.max_curvature
+            distance = self.travel(t, t + dt)
+            x, y, yaw = along_arc(x, y, yaw, distance, distance * curvature)
+            t += dt
+        return Pose(x, y, yaw)

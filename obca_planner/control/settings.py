@@ -1,0 +1,59 @@
+"""Settings of the follower and of the simulated car."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from obca_planner.settings import SettingGroup, setting
+
+CONTROL_PERIOD = 0.05  # s
+MAX_DELAY = 1.0  # s
+
+
+@dataclass(frozen=True)
+class FollowerSettings(SettingGroup):
+    """How to follow a path. The gains follow from the vehicle's size and limits."""
+
+    section: ClassVar[str] = "follower"
+
+    delay: float = setting(0.0, "Time from a command to the vehicle's response", "s", low=0.0, high=MAX_DELAY)
+    steering_lag: float = setting(0.0, "Time constant of the steering, beyond the delay", "s", low=0.0, high=MAX_DELAY)
+    adapt: bool = setting(True, "Refine the delay, the lag, and the steering's gain and offset from odometry")
+    lateral_gain: float = setting(1.0, "Above 1 tracks more tightly; below 1 steers more calmly", low=0.1, high=10.0)
+    creep_speed: float = setting(
+        0.002, "Speed that lets a Twist carry a steering angle at rest; 0 suits Ackermann commands", "m/s",
+        low=0.0, high=0.05,
+    )
+    position_tolerance: float = setting(0.05, "Largest distance from the goal on arrival", "m", low=0.001, high=10.0)
+    heading_tolerance: float = setting(0.035, "Largest heading error on arrival", "rad", low=0.001, high=3.1416)
+    max_tracking_error: float = setting(0.4, "Distance from the path that stops the car", "m", low=0.01, high=20.0)
+    max_heading_error: float = setting(0.6, "Angle to the path that stops the car", "rad", low=0.01, high=1.5)
+    odometry_timeout: float = setting(0.5, "Age of the odometry that stops the car", "s", low=0.05, high=10.0)
+    progress_timeout: float = setting(3.0, "Time without progress that stops the car", "s", low=0.5, high=600.0)
+
+
+@dataclass(frozen=True)
+class SimulatorSettings(SettingGroup):
+    """How the simulated car falls short of the model. By default it does not."""
+
+    section: ClassVar[str] = "simulator"
+
+    delay: float = setting(0.0, "Time from a command to the car's response", "s", low=0.0, high=MAX_DELAY)
+    steering_lag: float = setting(0.0, "Time constant of the steering", "s", low=0.0, high=MAX_DELAY)
+    position_noise: float = setting(0.0, "Standard deviation of the reported x and y", "m", low=0.0, high=1.0)
+    heading_noise: float = setting(0.0, "Standard deviation of the reported heading", "rad", low=0.0, high=0.2)
+    wheelbase_error: float = setting(0.0, "Share by which the true wheelbase is longer", low=-0.5, high=0.5)
+    seed: int = setting(0, "Seed of the noise", low=0, high=2**31 - 1)
+    command_timeout: float = setting(0.5, "Silence after which the car brakes", "s", low=0.1, high=60.0)
+
+    @classmethod
+    def imperfect(cls, seed: int = 0) -> "SimulatorSettings":
+        """The imperfect car that the follower is tested on."""
+        return cls(
+            delay=0.1,
+            steering_lag=0.1,
+            position_noise=0.01,
+            heading_noise=math.radians(0.5),
+            wheelbase_error=0.03,
+            seed=seed,
+        )
