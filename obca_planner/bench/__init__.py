@@ -1,0 +1,1 @@
+"""Benchmarks: folders of scenarios, the experiments of the paper, and generated scenes."""
