@@ -1,0 +1,1 @@
+"""Turns a path into a fast, smooth motion: one stage-wise problem, and its solvers."""

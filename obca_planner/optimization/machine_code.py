@@ -1,0 +1,77 @@
+"""Compiles CasADi expressions with the LLVM that numba brings, so that no C compiler is needed.
+
+The result runs several times faster than CasADi's interpreter, and kernels can call it.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import casadi as ca
+from llvmlite import binding, ir
+from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import intrinsic
+
+_INSTRUCTIONS = {
+    ca.OP_ADD: "fadd double {0}, {1}",
+    ca.OP_SUB: "fsub double {0}, {1}",
+    ca.OP_MUL: "fmul double {0}, {1}",
+    ca.OP_DIV: "fdiv double {0}, {1}",
+    ca.OP_NEG: "fneg double {0}",
+    ca.OP_SQ: "fmul double {0}, {0}",
+    ca.OP_TWICE: "fadd double {0}, {0}",
+    ca.OP_INV: "fdiv double 1.0, {0}",
+    ca.OP_SIN: "call double @llvm.sin.f64(double {0})",
+    ca.OP_COS: "call double @llvm.cos.f64(double {0})",
+    ca.OP_TAN: "call double @tan(double {0})",
+}
+_DECLARATIONS = "".join(f"declare double @{name}(double)\n" for name in ("llvm.sin.f64", "llvm.cos.f64", "tan"))
+
+
+class MachineCode:
+    """`void f(const double *inputs, double *outputs)` at `address`, for as long as this object lives."""
+
+    def __init__(self, inputs: ca.SX, outputs: ca.SX) -> None:
+        function = ca.Function("f", [inputs], [ca.cse(ca.densify(outputs))])
+        body = "\n".join(_statements(function))
+        source = f"{_DECLARATIONS}define void @f(double* noalias %in, double* noalias %out) {{\n{body}\nret void\n}}"
+        with global_compiler_lock:  # LLVM's context is shared with numba, and is not thread-safe
+            binding.initialize_native_target()
+            binding.initialize_native_asmprinter()
+            machine = binding.Target.from_default_triple().create_target_machine(opt=1, jit=True)
+            self._engine = binding.create_mcjit_compiler(binding.parse_assembly(source), machine)
+            self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address("f")
+
+
+def _statements(function: ca.Function) -> Iterator[str]:
+    held: dict[int, str] = {}  # what each of CasADi's registers holds now
+    for step in range(function.n_instructions()):
+        operation, name = function.instruction_id(step), f"%v{step}"
+        sources, targets = function.instruction_input(step), function.instruction_output(step)
+        if operation == ca.OP_OUTPUT:
+            yield f"{name} = getelementptr double, double* %out, i64 {targets[1]}"
+            yield f"store double {held[sources[0]]}, double* {name}"
+            continue
+        if operation == ca.OP_CONST:
+            name = "0x" + struct.pack(">d", function.instruction_constant(step)).hex()
+        elif operation == ca.OP_INPUT:
+            yield f"{name}.at = getelementptr double, double* %in, i64 {sources[1]}"
+            yield f"{name} = load double, double* {name}.at"
+        else:
+            yield f"{name} = " + _INSTRUCTIONS[operation].format(*(held[source] for source in sources))
+        held[targets[0]] = name
+
+
+@intrinsic
+def call_address(_: Any, address: Any, arguments: Any) -> Any:
+    """In a kernel: call the C function at an address with a tuple of integers and addresses, and ignore its result."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        unpacked = [builder.extract_value(values[1], position) for position in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in unpacked])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), unpacked)
+        return context.get_dummy_value()
+
+    return types.void(address, arguments), generate

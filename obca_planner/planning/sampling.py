@@ -1,0 +1,50 @@
+"""From steps to the rows of a trajectory."""
+
+import numpy as np
+
+from obca_planner.errors import invalid_input
+from obca_planner.geometry.pose import Ints
+from obca_planner.limits import MAX_DURATION
+from obca_planner.trajectory import MAX_ROW_INTERVAL, Trajectory
+from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, STEERING_RATE, Motion
+from obca_planner.vehicles.car import CarState
+
+CHORD_ERROR = 1e-4  # m by which the straight line between two rows may leave the true motion
+SOLVER_NOISE = 1e-6  # m/s
+
+
+def sample(motion: Motion, wheelbase: float, start_time: float = 0.0) -> tuple[Trajectory, Ints]:
+    """The trajectory, and the step that each interval between its rows belongs to.
+
+    Each step is integrated finely. The little by which that misses the next step's pose is spread along the step.
+    """
+    states, durations = motion.states.copy(), motion.inputs[:, DURATION]
+    if not durations.sum() <= MAX_DURATION:
+        raise invalid_input(
+            f"the manoeuvre would take {durations.sum():.0f} s, and the limit is {MAX_DURATION:g} s. "
+            "Check the vehicle's speeds, or choose a nearer goal."
+        )
+    states[1:, SPEED] *= abs(states[1:, SPEED]) > SOLVER_NOISE
+    inputs = np.column_stack([np.diff(states[:, SPEED:], axis=0) / durations[:, None], durations])
+    counts = _row_counts(Motion(states, inputs), wheelbase)
+    steps, ends = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts)
+    fine_inputs = inputs[steps]
+    fine_inputs[:, DURATION] /= counts[steps]
+    rows = Motion.integrated(CarState(*states[0]), fine_inputs, wheelbase).states
+    marks = np.r_[0, ends]
+    times = start_time + np.r_[0, np.cumsum(fine_inputs[:, DURATION])]
+    for column, drift in zip(rows.T, (states - rows[marks]).T, strict=True):
+        column += np.interp(times, times[marks], drift)
+    rows[marks] = states
+    standing = np.flatnonzero(((states[:-1, SPEED] == 0) & (states[1:, SPEED] == 0))[steps])
+    rows[standing, :STEERING] = states[steps[standing] + 1, :STEERING]
+    rows[0] = states[0]
+    return Trajectory(times, *rows.T, np.r_[fine_inputs[:, ACCELERATION], 0.0]), steps
+
+
+def _row_counts(motion: Motion, wheelbase: float) -> Ints:
+    speeds, slopes = abs(motion.states[:, SPEED]), abs(np.tan(motion.states[:, STEERING]))
+    speed, slope = np.maximum(speeds[:-1], speeds[1:]), np.maximum(slopes[:-1], slopes[1:])
+    swerve = speed**2 * slope / wheelbase + speed * abs(motion.inputs[:, STEERING_RATE]) * (1 + slope**2)  # m/s²
+    interval = np.minimum(MAX_ROW_INTERVAL * 0.9999, np.sqrt(8 * CHORD_ERROR / (swerve + 1e-12)))
+    return np.ceil(motion.inputs[:, DURATION] / interval).astype(np.int64)

@@ -1,0 +1,126 @@
+"""A scenario's obstacles and body, prepared for the kernels in a frame near the origin."""
+
+import math
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from obca_planner.geometry.body import Body, body_of
+from obca_planner.geometry.distance import clearance
+from obca_planner.geometry.grid import OccupancyGrid, OccupancySettings
+from obca_planner.geometry.index import SegmentIndex, build_index, joined
+from obca_planner.geometry.pose import Floats, Pose, place
+from obca_planner.geometry.segments import DECIMALS, grid_segments, shape_segments
+from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon, Polyline
+from obca_planner.scenario import Scenario
+
+_PREPARED_MAPS: "weakref.WeakKeyDictionary[OccupancyGrid, tuple[OccupancySettings, SegmentIndex]]"
+_PREPARED_MAPS = weakref.WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Its methods take poses in `frame`."""
+
+    scenario: Scenario
+    frame: Pose
+    index: SegmentIndex
+    body: Body
+
+    @classmethod
+    def of(cls, scenario: Scenario, frame: Pose | None = None) -> "Scene":
+        """The frame is the map's if there is one; otherwise `frame`, or one from the start towards the goal."""
+        frame = scenario.map.origin if scenario.map else frame or _route_frame(scenario)
+        fence = [Polyline(_box_ring(*scenario.bounds))] if scenario.bounds else []
+        index = build_index(shape_segments([*scenario.obstacles, *fence], frame))
+        if scenario.map:
+            index = joined(_map_index(scenario.map, scenario.occupancy), index)
+        return cls(scenario, frame, index, body_of(scenario.vehicle.outline))
+
+    def local(self, pose: Pose) -> Pose:
+        x, y, yaw = self.frame.relative(pose)
+        return Pose(round(x, DECIMALS), round(y, DECIMALS), round(yaw, DECIMALS + 1))
+
+    def local_poses(self, poses: Floats) -> Floats:
+        return np.column_stack([self.frame.to_local(poses[:, :2]), poses[:, 2] - self.frame.yaw])
+
+    def clearance(self, pose: Pose, cap: float) -> float:
+        """The body's distance to the obstacles, up to `cap`. It is 0 inside one, and outside the map or the bounds."""
+        to_boundary = clearance(self.index, self.body, (pose.x, pose.y, pose.yaw), cap)
+        return 0.0 if to_boundary == 0 or self._is_engulfed(pose) else to_boundary
+
+    def is_outside(self, pose: Pose) -> bool:
+        """Whether the middle of the rear axle is off the map or out of bounds."""
+        return self._is_outside(np.array(pose[:2]))
+
+    def culprit(self, pose: Pose) -> str:
+        """Words for what the body overlaps."""
+        body = shapely.Polygon(self.frame.to_world(place(self.body.corners, np.array([pose]))[0]))
+        for number, obstacle in enumerate(self.scenario.obstacles, start=1):
+            if _distance(obstacle, body) <= 10.0 ** (1 - DECIMALS):
+                x, y = obstacle.center if isinstance(obstacle, Circle | Ellipse) else obstacle.points[0]
+                return f"obstacle {number}, the {type(obstacle).__name__.lower()} at ({x:.9g}, {y:.9g})"
+        if self.scenario.bounds and not shapely.contains_properly(shapely.box(*self.scenario.bounds), body):
+            return "the edge of the bounds"
+        if self.scenario.map and not shapely.contains_properly(shapely.Polygon(self.scenario.map.corners), body):
+            return "the edge of the map"
+        return "occupied or unknown cells of the map (occupancy.threshold and occupancy.allow_unknown say which block)"
+
+    def _is_outside(self, point: Floats) -> bool:
+        grid, bounds = self.scenario.map, self.scenario.bounds
+        if grid and not ((point >= 0) & (point < grid.size)).all():
+            return True
+        x, y = self.frame.to_world(point)
+        return bounds is not None and not (bounds[0] <= x <= bounds[2] and bounds[1] <= y <= bounds[3])
+
+    def _is_engulfed(self, pose: Pose) -> bool:
+        """For a body that touches no boundary, any one of its points tells."""
+        point = pose.to_world((self.body.disc_x, self.body.disc_y))
+        if self._is_outside(point):
+            return True
+        if grid := self.scenario.map:
+            column, row = (point / grid.resolution).astype(int)
+            if self.scenario.occupancy.blocks(grid.cells[row : row + 1, column : column + 1]).any():
+                return True
+        rings = [each.points for each in self.scenario.obstacles if isinstance(each, Polygon | Ellipse)]
+        return bool(rings) and _winds_around(rings, self.frame.to_world(point))
+
+
+def _winds_around(rings: list[Floats], point: Floats) -> bool:
+    """Whether the point is inside any ring by the even-odd rule."""
+    sizes = np.array([len(ring) for ring in rings])
+    ends = np.cumsum(sizes)
+    here = np.concatenate(rings) - point
+    there = np.roll(here, -1, axis=0)
+    there[ends - 1] = here[ends - sizes]
+    rising = there[:, 1] > 0
+    crossings = ((here[:, 1] > 0) != rising) & ((here[:, 0] * there[:, 1] > here[:, 1] * there[:, 0]) == rising)
+    return bool(np.logical_xor.reduceat(crossings, ends - sizes).any())
+
+
+def _distance(obstacle: Obstacle, body: shapely.Polygon) -> float:
+    if isinstance(obstacle, Circle):
+        return float(shapely.Point(obstacle.center).distance(body)) - obstacle.radius
+    if isinstance(obstacle, Polyline):
+        return float(shapely.LineString(obstacle.points).distance(body))
+    return float(shapely.Polygon(obstacle.points).distance(body))
+
+
+def _route_frame(scenario: Scenario) -> Pose:
+    start, goal = scenario.start, scenario.goal
+    dx, dy = goal.x - start.x, goal.y - start.y
+    return Pose(start.x, start.y, math.atan2(dy, dx) if math.hypot(dx, dy) > scenario.vehicle.length else start.yaw)
+
+
+def _box_ring(left: float, bottom: float, right: float, top: float) -> Floats:
+    return np.array([(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)])
+
+
+def _map_index(grid: OccupancyGrid, occupancy: OccupancySettings) -> SegmentIndex:
+    prepared = _PREPARED_MAPS.get(grid)
+    if prepared is None or prepared[0] != occupancy:
+        prepared = occupancy, build_index(grid_segments(occupancy.blocks(grid.cells), grid.resolution))
+        _PREPARED_MAPS[grid] = prepared
+    return prepared[1]

@@ -1,0 +1,62 @@
+"""The entry point, and getting the kernels ready for it."""
+
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from obca_planner.budget import Budget
+from obca_planner.errors import invalid_input
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.shapes import Polyline
+from obca_planner.kernels import cache_folder
+from obca_planner.planning.query import Query
+from obca_planner.planning.result import PlanResult
+from obca_planner.scenario import Scenario
+
+_WARMING = threading.Lock()
+_WARM = threading.Event()
+
+
+def plan(scenario: Scenario, *, cancel: threading.Event | None = None) -> PlanResult:
+    """Plan a trajectory from the scenario's start to its goal.
+
+    The result has been verified: the whole body keeps the margin at every instant, every limit holds, and the car
+    ends at the goal, at rest. The same scenario gives the same result, unless the time limit cuts the work short.
+    Setting `cancel` from another thread ends the query. The first call in a process loads the kernels, and the first
+    on a machine compiles them.
+
+    Raises `PlanningError`, whose `code` says why there is no plan.
+    """
+    if not isinstance(scenario, Scenario):
+        raise invalid_input(f"plan() takes a Scenario, not a {type(scenario).__name__}. Make one with load_scenario().")
+    warm_up()
+    budget = Budget(scenario.planner.time_limit, cancel)
+    budget.raise_if_cancelled()
+    return Query(scenario, budget).answer()
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, by planning once around a wall."""
+    with _WARMING:
+        if _WARM.is_set():
+            return
+        grid, wall = OccupancyGrid(np.zeros((16, 30), np.int8), 1.0), Polyline(np.array([(15, 0), (15, 8)]))
+        Query(Scenario((3, 4, 0), (24, 4, 0), (wall,), grid), Budget(np.inf)).answer()  # type: ignore[arg-type]
+        _WARM.set()
+        if stamp := _stamp():
+            with suppress(OSError):
+                stamp.parent.mkdir(exist_ok=True)
+                stamp.touch()
+
+
+def is_compiled() -> bool:
+    """False while the first query still has to wait for the compiler."""
+    stamp = _stamp()
+    return _WARM.is_set() or (stamp is not None and stamp.exists())
+
+
+def _stamp() -> Path | None:
+    folder = cache_folder(__name__)
+    return folder / "compiled" if folder else None

@@ -1,0 +1,107 @@
+"""Paths of circular arcs: following them, pricing them and checking them.
+
+An arc is a row of (curvature, signed length). A negative length is driven in reverse.
+"""
+
+import math
+from typing import NamedTuple
+
+from obca_planner.geometry.distance import PoseTuple, clearance
+from obca_planner.geometry.pose import Floats
+from obca_planner.geometry.space import Space, target_clearance
+from obca_planner.kernels import kernel
+
+Arc = tuple[float, float]
+NEGLIGIBLE = 1e-6  # m of arc that count as none
+
+
+class Rules(NamedTuple):
+    """What the search may do and what it pays, in metres of driving forward."""
+
+    max_curvature: float
+    can_reverse: bool
+    reverse_factor: float
+    gear_change_cost: float
+    steering_factor: float  # added to each metre at full lock
+    steering_change_cost: float  # from straight to full lock
+    skin: float  # clearance kept beyond the target wherever the body is tested
+
+
+@kernel
+def follow(pose: PoseTuple, curvature: float, length: float) -> PoseTuple:
+    half_turn = curvature * length / 2
+    chord = length if abs(half_turn) < 1e-9 else length * math.sin(half_turn) / half_turn
+    x, y, yaw = pose
+    return x + chord * math.cos(yaw + half_turn), y + chord * math.sin(yaw + half_turn), yaw + 2 * half_turn
+
+
+@kernel
+def travel_cost(rules: Rules, arc: Arc) -> float:
+    curvature, length = arc
+    gear_factor = rules.reverse_factor if length < 0 else 1.0
+    return abs(length) * (gear_factor + rules.steering_factor * abs(curvature) / rules.max_curvature)
+
+
+@kernel
+def joint_cost(rules: Rules, before: Arc, after: Arc) -> float:
+    """Of going from one arc on to the next. An arc of no length stands for a car at rest."""
+    if before[1] * after[1] < 0:
+        return rules.gear_change_cost
+    if before[1] * after[1] == 0:
+        return 0.0
+    return rules.steering_change_cost * abs(after[0] - before[0]) / rules.max_curvature
+
+
+@kernel
+def path_cost(rules: Rules, before: Arc, arcs: Floats, after: Arc) -> float:
+    cost = 0.0
+    for row in range(len(arcs)):
+        arc = (arcs[row, 0], arcs[row, 1])
+        if abs(arc[1]) > NEGLIGIBLE:
+            cost += joint_cost(rules, before, arc) + travel_cost(rules, arc)
+            before = arc
+    return cost + joint_cost(rules, before, after)
+
+
+@kernel
+def free_length(space: Space, skin: float, pose: PoseTuple, arc: Arc) -> float:
+    """How far along the arc, up to its signed length, the whole body keeps the target clearance at every point.
+
+    No point of the body moves faster than `sweep` times the rear axle. Two poses whose spare clearances add up to
+    what the body moves between them therefore have a clear way from one to the other.
+    """
+    curvature, total = arc[0], abs(arc[1])
+    body = space.body
+    sweep = math.hypot(
+        1 + abs(curvature) * (abs(body.box_y) + body.half_width), curvature * (abs(body.box_x) + body.half_length)
+    )
+    reached = trial = 0.0
+    while True:
+        here = follow(pose, curvature, math.copysign(trial, arc[1]))
+        target, attainable = target_clearance(space, here[0], here[1])
+        least = min(skin, attainable)
+        useful = min((total - trial) * sweep + 2 * least, body.half_length)
+        spare = clearance(space.index, body, here, target + useful) - target
+        if spare < (least if trial > 0 else 0.0):
+            return math.copysign(reached, arc[1])
+        if trial >= total:
+            return arc[1]
+        reached, trial = trial, min(total, trial + (spare + least) / sweep)
+
+
+@kernel
+def is_free(space: Space, skin: float, pose: PoseTuple, arcs: Floats) -> bool:
+    """Whether a path is clear. A few spot checks come first, since most paths that are tried fail one."""
+    here = pose
+    for row in range(len(arcs)):
+        for _ in range(2 if abs(arcs[row, 1]) > NEGLIGIBLE else 0):
+            here = follow(here, arcs[row, 0], arcs[row, 1] / 2)
+            target = target_clearance(space, here[0], here[1])[0]
+            if clearance(space.index, space.body, here, target) < target:
+                return False
+    for row in range(len(arcs)):
+        arc = (arcs[row, 0], arcs[row, 1])
+        if abs(arc[1]) > NEGLIGIBLE and free_length(space, skin, pose, arc) != arc[1]:
+            return False
+        pose = follow(pose, arc[0], arc[1])
+    return True

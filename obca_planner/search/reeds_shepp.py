@@ -1,0 +1,130 @@
+"""Reeds-Shepp paths: the shortest ways between two poses for a car with a turning radius and no obstacles.
+
+At unit radius, every word starts on the left turning circle of the origin, centred at (0, 1), and ends on the left or
+right circle of the goal. The distance between those two centres fixes the middle of the word, and their bearing
+fixes its first turn. Three symmetries give the other words: mirroring swaps left and right, flipping swaps forward
+and reverse, and reading backwards swaps the ends. Lengths take either sign, so one formula covers several families.
+"""
+
+import math
+
+import numpy as np
+
+from obca_planner.geometry.distance import PoseTuple
+from obca_planner.geometry.pose import Floats
+from obca_planner.kernels import kernel
+
+MAX_WORDS, WORD_SIZE = 64, 5
+LEFT, STRAIGHT, RIGHT = 1.0, 0.0, -1.0
+QUARTER = math.pi / 2
+
+Five = tuple[float, float, float, float, float]
+
+
+def word_buffer() -> Floats:
+    return np.zeros((MAX_WORDS, WORD_SIZE, 2))
+
+
+@kernel
+def find_words(start: PoseTuple, goal: PoseTuple, curvature: float, can_reverse: bool, words: Floats) -> int:
+    """Fill `words` with paths of arcs from `start` to `goal`, among them the shortest, and return their number."""
+    cos, sin = math.cos(start[2]), math.sin(start[2])
+    dx, dy = (goal[0] - start[0]) * curvature, (goal[1] - start[1]) * curvature
+    x, y, yaw = cos * dx + sin * dy, cos * dy - sin * dx, goal[2] - start[2]
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    count = 0
+    for variant in range(8 if can_reverse else 2):
+        mirror, flip, backwards = 1.0 - 2 * (variant & 1), 1.0 - (variant & 2), variant >= 4
+        u, v = (x * cos + y * sin, x * sin - y * cos) if backwards else (x, y)
+        u, v, turn, turn_sin = flip * u, mirror * v, mirror * flip * yaw, mirror * flip * sin
+        first = count
+        count = _ending_left(u - turn_sin, v + cos - 1, turn, backwards, words, count)
+        count = _ending_right(u + turn_sin, v - cos - 1, turn, backwards, words, count)
+        if variant < 2:
+            count = _add_forward_forms(words, first, count, can_reverse)
+        for word in range(first, count):
+            _restore(words[word], mirror * curvature, flip / curvature, backwards)
+    return count
+
+
+@kernel
+def _ending_left(x: float, y: float, turn: float, backwards: bool, words: Floats, count: int) -> int:
+    """Words to the goal's left circle, whose centre lies at (x, y) from ours."""
+    distance, bearing = math.sqrt(x * x + y * y), math.atan2(y, x)
+    if not backwards:  # C S C and C C C, read backwards, are words that we have already
+        count = _put(words, count, (LEFT, STRAIGHT, LEFT, 0.0, 0.0), (bearing, distance, turn - bearing, 0.0, 0.0))
+        if distance <= 4:
+            middle = 2 * math.asin(distance / 4)
+            first = bearing + math.pi - middle / 2
+            last = turn - first - middle
+            count = _put(words, count, (LEFT, RIGHT, LEFT, 0.0, 0.0), (first, -middle, last, 0.0, 0.0))
+    if distance >= 2:  # C | C(90°) S C
+        tangent = math.sqrt(distance * distance - 4)
+        first = bearing + math.atan2(tangent, -2.0)
+        lengths = (first, -QUARTER, 2 - tangent, turn - first - QUARTER, 0.0)
+        count = _put(words, count, (LEFT, RIGHT, STRAIGHT, LEFT, 0.0), lengths)
+    return count
+
+
+@kernel
+def _ending_right(x: float, y: float, turn: float, backwards: bool, words: Floats, count: int) -> int:
+    """Words to the goal's right circle, whose centre lies at (x, y) from ours."""
+    distance, bearing = math.sqrt(x * x + y * y), math.atan2(y, x)
+    square = bearing + QUARTER  # the heading at which our circle faces the goal's
+    if distance >= 2 - 1e-12:  # C | C(90°) S C
+        lengths = (square, -QUARTER, 2 - distance, square + QUARTER - turn, 0.0)
+        count = _put(words, count, (LEFT, RIGHT, STRAIGHT, RIGHT, 0.0), lengths)
+    if backwards:
+        return count
+    if distance >= 2 - 1e-12:  # C S C, and C | C(90°) S C(90°) | C
+        tangent = math.sqrt(max(distance * distance - 4, 0.0))
+        slant = math.atan2(2.0, tangent)
+        first = bearing + slant
+        count = _put(words, count, (LEFT, STRAIGHT, RIGHT, 0.0, 0.0), (first, tangent, first - turn, 0.0, 0.0))
+        first = bearing + math.pi - slant
+        lengths = (first, -QUARTER, 4 - tangent, -QUARTER, first - turn)
+        count = _put(words, count, (LEFT, RIGHT, STRAIGHT, LEFT, RIGHT), lengths)
+    else:  # C C | C C, with equal middle arcs
+        middle = math.acos((2 + distance) / 4)
+        lengths = (square + middle, middle, -middle, square - middle - turn, 0.0)
+        count = _put(words, count, (LEFT, RIGHT, LEFT, RIGHT, 0.0), lengths)
+    if 2 <= distance <= 6:  # C | C C | C, with equal middle arcs
+        middle = math.acos((20 - distance * distance) / 16)
+        first = square + math.atan2(math.sin(middle), 2 - math.cos(middle))
+        count = _put(words, count, (LEFT, RIGHT, LEFT, RIGHT, 0.0), (first, -middle, -middle, first - turn, 0.0))
+    return count
+
+
+@kernel
+def _put(words: Floats, count: int, turns: Five, lengths: Five) -> int:
+    """Store a word, with each of its turns going the short way round."""
+    for arc in range(WORD_SIZE):
+        whole_turns = 0.0 if turns[arc] == STRAIGHT else np.rint(lengths[arc] / math.tau)
+        words[count, arc, 0], words[count, arc, 1] = turns[arc], lengths[arc] - whole_turns * math.tau
+    return count + 1
+
+
+@kernel
+def _add_forward_forms(words: Floats, first: int, end: int, keep_originals: bool) -> int:
+    """Dubins paths: the three-arc words, with each reverse turn replaced by the rest of its circle."""
+    count = end if keep_originals else first
+    for word in range(first, end):
+        reverses = min(words[word, 0, 1], min(words[word, 1, 1], words[word, 2, 1])) < -1e-9
+        if words[word, 3, 0] == STRAIGHT and (reverses or not keep_originals):
+            for arc in range(WORD_SIZE):
+                length = words[word, arc, 1]
+                words[count, arc, 0] = words[word, arc, 0]
+                words[count, arc, 1] = length + math.tau if length < -1e-9 else length
+            count += 1
+    return count
+
+
+@kernel
+def _restore(word: Floats, curvature: float, scale: float, backwards: bool) -> None:
+    """Undo the symmetries and the unit radius."""
+    for arc in range(WORD_SIZE):
+        word[arc, 0] *= curvature
+        word[arc, 1] *= scale
+    for arc in range(WORD_SIZE // 2 if backwards else 0):
+        for column in range(2):
+            word[arc, column], word[-1 - arc, column] = word[-1 - arc, column], word[arc, column]

@@ -1,0 +1,121 @@
+"""Takes the shuffles, loops and wobbles out of a path: the cheapest chain of Reeds-Shepp paths through its poses."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obca_planner.geometry.distance import PoseTuple
+from obca_planner.geometry.pose import Floats
+from obca_planner.geometry.space import Space
+from obca_planner.kernels import kernel
+from obca_planner.search.arcs import NEGLIGIBLE, Arc, Rules, follow, path_cost
+from obca_planner.search.connect import Connector, Port, connect, copy_arcs, new_connector
+from obca_planner.search.reeds_shepp import WORD_SIZE
+
+STRIDES = (32, 20, 13, 9, 6, 4, 3, 2)  # how many poses back a shortcut may start
+WORDS_TRIED = 2
+LONG_REVERSE = 3.0  # turning radii of reversing, past which driving the same way forward is worth a look
+
+# The cheapest known way to a pose. There is one for each pose, each way of facing it, and each gear on arrival.
+LABEL = np.dtype([("cost", "f8"), ("previous", "i8"), ("curvature", "f8"), ("length", "f8")])
+LABELS_PER_POSE = 4
+
+
+def shortcut(space: Space, rules: Rules, start: Port, arcs: Floats) -> Floats:
+    """A clear path between the same ends that costs no more."""
+    parts = np.ceil(abs(arcs[:, 1]) / space.body.half_length).astype(int)
+    arcs = np.repeat(np.column_stack([arcs[:, 0], arcs[:, 1] / parts]), parts, axis=0)
+    labels = np.full((len(arcs) + 1) * LABELS_PER_POSE, np.array((np.inf, -1, 0.0, 0.0), LABEL))
+    labels[0] = (0.0, -1, *start.arc)
+    words = np.zeros((len(labels), WORD_SIZE, 2))
+    facings = 2 if -arcs[arcs[:, 1] < 0, 1].sum() * rules.max_curvature > LONG_REVERSE else 1
+    poses = np.empty((len(arcs) + 1, 3))
+    _trace(start.pose, arcs, poses)
+    _label_all(space, rules, (poses, arcs), facings, (labels, words), new_connector())
+
+    at_goal = len(labels) - LABELS_PER_POSE
+    chain = [at_goal + int(labels["cost"][at_goal : at_goal + 2].argmin())]
+    while chain[-1] > 0:
+        chain.append(labels["previous"][chain[-1]])
+    return merged(words[chain[::-1]].reshape(-1, 2))
+
+
+def merged(arcs: Floats) -> Floats:
+    """Without arcs of no length, and with each run of like arcs as one."""
+    arcs = arcs[abs(arcs[:, 1]) > NEGLIGIBLE]
+    if not len(arcs):
+        return arcs
+    firsts = np.flatnonzero(np.r_[True, (np.diff(arcs[:, 0]) != 0) | (arcs[1:, 1] * arcs[:-1, 1] < 0)])
+    return np.column_stack([arcs[firsts, 0], np.add.reduceat(arcs[:, 1], firsts)])
+
+
+@kernel
+def _trace(pose: PoseTuple, arcs: Floats, poses: Floats) -> None:
+    for row in range(len(poses)):
+        poses[row, 0], poses[row, 1], poses[row, 2] = pose
+        if row < len(arcs):
+            pose = follow(pose, arcs[row, 0], arcs[row, 1])
+
+
+@kernel
+def _label_all(
+    space: Space, rules: Rules, path: tuple[Floats, Floats], facings: int, ways: tuple[NDArray[Any], Floats],
+    work: Connector,
+) -> None:  # fmt: skip
+    poses, arcs = path
+    for end in range(1, len(poses)):
+        first_label = (end - 1) * LABELS_PER_POSE
+        for source in range(first_label, first_label + 2):
+            _offer(rules, ways, source, end * LABELS_PER_POSE, arcs[end - 1 : end])
+        for facing in range(facings):
+            target = end * LABELS_PER_POSE + 2 * facing
+            for stride in STRIDES:
+                for source_facing in range(facings if stride <= end else 0):
+                    _try(space, rules, poses, ways, ((end - stride) * LABELS_PER_POSE + 2 * source_facing, target), work)
+            if end < STRIDES[0]:
+                _try(space, rules, poses, ways, (0, target), work)
+    for begin in range(max(len(poses) - STRIDES[0], 0), len(poses) - 1):
+        _try(space, rules, poses, ways, (begin * LABELS_PER_POSE, (len(poses) - 1) * LABELS_PER_POSE), work)
+
+
+@kernel
+def _try(
+    space: Space, rules: Rules, poses: Floats, ways: tuple[NDArray[Any], Floats], pair: tuple[int, int], work: Connector
+) -> None:
+    """Look for a cheaper way from one pose and facing to another. Each is given by its forward label."""
+    labels = ways[0]
+    source = pair[0] + (labels[pair[0] + 1].cost < labels[pair[0]].cost)
+    target = pair[1]
+    if labels[source].cost < math.inf:
+        ceiling = min(labels[target].cost, labels[target + 1].cost) - labels[source].cost - rules.skin
+        ports = (
+            Port(_pose(poses, source), (labels[source].curvature, labels[source].length)),
+            Port(_pose(poses, target), (0.0, 0.0)),
+        )
+        if connect(space, rules, ports, ceiling, WORDS_TRIED, work) < math.inf:
+            _offer(rules, ways, source, target, work.found)
+
+
+@kernel
+def _pose(poses: Floats, label: int) -> PoseTuple:
+    row = label // LABELS_PER_POSE
+    return poses[row, 0], poses[row, 1], poses[row, 2] + (math.pi if label & 2 else 0.0)
+
+
+@kernel
+def _offer(rules: Rules, ways: tuple[NDArray[Any], Floats], source: int, target: int, arcs: Floats) -> None:
+    labels, words = ways
+    last: Arc = (labels[source].curvature, labels[source].length)
+    cost = labels[source].cost + path_cost(rules, last, arcs, (0.0, 0.0))
+    for row in range(len(arcs)):
+        if abs(arcs[row, 1]) > NEGLIGIBLE:
+            last = (arcs[row, 0], arcs[row, 1])
+    target += last[1] < 0
+    if cost < labels[target].cost:
+        labels[target].cost, labels[target].previous = cost, source
+        labels[target].curvature, labels[target].length = last
+        for row in range(WORD_SIZE):
+            words[target, row, 1] = 0.0
+        copy_arcs(arcs, words[target])

@@ -1,0 +1,216 @@
+"""One Hybrid A* tree, whose resolution refines where the body is hemmed in.
+
+The tree from the goal grows backwards in time. Arcs are always stored as the car will drive them.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obca_planner.geometry.distance import PoseTuple, clearance
+from obca_planner.geometry.pose import Floats, Ints
+from obca_planner.geometry.space import Space, target_clearance
+from obca_planner.kernels import kernel
+from obca_planner.search.arcs import Arc, Rules, follow, free_length, joint_cost, travel_cost
+from obca_planner.search.containers import ABSENT, ENTRY, heap_size, look_up, new_table, pop, push, store, store_all
+from obca_planner.search.heuristic import Window, cost_and_slope, disc_center
+
+LEVELS = 6  # each halves the cell of the one before
+STEERING_SHARES = (0.0, 1.0, -1.0, 0.5, -0.5)
+CHILDREN = 2 * len(STEERING_SHARES)
+STEP_IN_CELLS = 1.6
+GREED = 1.6  # weight of the heuristic
+HEMMED_IN_CELLS = 1.0
+
+NODE = np.dtype(
+    [
+        ("x", "f8"), ("y", "f8"), ("yaw", "f8"), ("cost", "f8"), ("estimate", "f8"),
+        ("curvature", "f8"), ("length", "f8"),  # the arc between it and its parent
+        ("parent", "i4"), ("checked", "i4"),  # arcs are checked only when their node comes up
+    ]
+)  # fmt: skip
+TALLY = np.dtype([("nodes", "i8"), ("turns", "i8"), ("expansions", "i8")])
+
+
+class Lattice(NamedTuple):
+    """The coarsest cells. Of the nodes in one cell and gear, only the first is expanded."""
+
+    cell: float
+    headings: int
+
+
+class Tree(NamedTuple):
+    time_direction: float  # 1 from the start, -1 from the goal
+    lattice: Lattice
+    window: Window
+    costs_to_target: Floats
+    nodes: NDArray[Any]
+    queues: NDArray[Any]  # a heap for each level
+    claims: Ints
+    tally: NDArray[Any]
+
+
+def new_tree(pose: PoseTuple, arc: Arc, time_direction: float, lattice: Lattice, window: Window, costs: Floats) -> Tree:
+    nodes = np.array([(*pose, 0.0, 0.0, *arc, ABSENT, True)], NODE)
+    queues = np.zeros((LEVELS, 2), ENTRY)
+    queues[0, 0]["item"] = 1
+    return Tree(time_direction, lattice, window, costs, nodes, queues, new_table(1), np.array([(1, 0, 0)], TALLY))
+
+
+def with_room_for(tree: Tree, turns: int) -> Tree:
+    """The same tree in arrays that `turns` more calls of `grow` cannot overflow."""
+    count, _, expansions = tree.tally[0].tolist()
+    if count + turns * CHILDREN > len(tree.nodes):
+        size = 2 * count + turns * CHILDREN
+        nodes, queues = np.empty(size, NODE), np.empty((LEVELS, size + 1), ENTRY)
+        nodes[:count] = tree.nodes[:count]
+        for old, new in zip(tree.queues, queues, strict=True):
+            new[: old[0]["item"] + 1] = old[: old[0]["item"] + 1]
+        tree = tree._replace(nodes=nodes, queues=queues)
+    claims_needed = (expansions + turns) * (LEVELS + 1)
+    if 4 * claims_needed > 3 * len(tree.claims):
+        claims = new_table(claims_needed)
+        store_all(tree.claims, claims)
+        tree = tree._replace(claims=claims)
+    return tree
+
+
+def arcs_to_root(tree: Tree, number: int) -> list[Arc]:
+    arcs = []
+    while (node := tree.nodes[number])["parent"] != ABSENT:
+        arcs.append((node["curvature"], node["length"]))
+        number = node["parent"]
+    return arcs
+
+
+@kernel
+def pose_of(node: Any) -> PoseTuple:
+    return node.x, node.y, node.yaw
+
+
+@kernel
+def cell_key(pose: PoseTuple, cell: float, headings: int, layer: int) -> int:
+    """Distinct for distinct cells within 2**20 cells of each other, for up to 2**16 headings and 32 layers."""
+    column, row = math.floor(pose[0] / cell) & 0xFFFFF, math.floor(pose[1] / cell) & 0xFFFFF
+    heading = math.floor(pose[2] / math.tau * headings + 0.5) % headings
+    return ((column << 20 | row) << 16 | heading) << 5 | layer
+
+
+@kernel
+def coarsest_open_level(tree: Tree) -> int:
+    """LEVELS when the tree has nothing left to try."""
+    level = 0
+    while level < LEVELS and not heap_size(tree.queues[level]):
+        level += 1
+    return level
+
+
+@kernel
+def grow(space: Space, rules: Rules, tree: Tree, ceiling: float) -> int:
+    """Take up one queued node. Return its number if it was expanded, and ABSENT if it was dropped or put off."""
+    level = _next_level(tree)
+    number = pop(tree.queues[level])
+    node = tree.nodes[number]
+    if node.cost + node.estimate / GREED >= ceiling or not (node.checked or _check(space, rules, tree, node)):
+        return ABSENT
+    vacant = _coarsest_vacancy(tree, node)
+    if vacant > level:
+        if vacant < LEVELS and _is_hemmed_in(space, node, HEMMED_IN_CELLS * tree.lattice.cell / (1 << (vacant - 1))):
+            push(tree.queues[vacant], node.cost + GREED * node.estimate, number)
+        return ABSENT
+    for finer in range(vacant, LEVELS):
+        store(tree.claims, _claim_key(tree, node, finer), number)
+    _add_children(space, rules, tree, number, vacant)
+    tree.tally[0].expansions += 1
+    return number
+
+
+@kernel
+def _next_level(tree: Tree) -> int:
+    """Each level gets half as many turns as the one before, and those that an empty one leaves go to the coarsest."""
+    tree.tally[0].turns += 1
+    turn, level = tree.tally[0].turns, 0
+    while level < LEVELS - 1 and turn & 1 == 0:
+        turn, level = turn >> 1, level + 1
+    return level if heap_size(tree.queues[level]) else coarsest_open_level(tree)
+
+
+@kernel
+def _check(space: Space, rules: Rules, tree: Tree, node: Any) -> bool:
+    """Cut the node's arc short where an obstacle is in the way. False if too little is left of it."""
+    node.checked = 1
+    parent = tree.nodes[node.parent]
+    outward = (node.curvature, node.length * tree.time_direction)
+    free = free_length(space, rules.skin, pose_of(parent), outward)
+    if free == outward[1]:
+        return True
+    _place(rules, tree, node, (node.curvature, free * tree.time_direction))
+    node.estimate = _estimate(space, rules, tree, node)
+    return abs(free) >= tree.lattice.cell / (1 << (LEVELS - 1))
+
+
+@kernel
+def _place(rules: Rules, tree: Tree, node: Any, arc: Arc) -> None:
+    parent = tree.nodes[node.parent]
+    node.curvature, node.length = arc
+    node.x, node.y, node.yaw = follow(pose_of(parent), arc[0], arc[1] * tree.time_direction)
+    node.cost = parent.cost + joint_cost(rules, (parent.curvature, parent.length), arc) + travel_cost(rules, arc)
+
+
+@kernel
+def _estimate(space: Space, rules: Rules, tree: Tree, node: Any) -> float:
+    """The disc's distance, plus what it costs to face the wrong way: reversing there, or turning round."""
+    x, y = disc_center(space.body, pose_of(node))
+    distance, fall_x, fall_y = cost_and_slope(tree.window, tree.costs_to_target, x, y)
+    facing = tree.time_direction * (fall_x * math.cos(node.yaw) + fall_y * math.sin(node.yaw))
+    turning_round = math.pi / rules.max_curvature
+    if rules.can_reverse:
+        turning_round = min(turning_round / 2 + rules.gear_change_cost, (rules.reverse_factor - 1) * distance)
+    return distance + turning_round * (1 - facing) / 2
+
+
+@kernel
+def _add_children(space: Space, rules: Rules, tree: Tree, number: int, level: int) -> None:
+    step = STEP_IN_CELLS * tree.lattice.cell / (1 + level / 2)
+    parent = tree.nodes[number]
+    for move in range(CHILDREN if rules.can_reverse else CHILDREN // 2):
+        gear, share = divmod(move, len(STEERING_SHARES))
+        arc = (STEERING_SHARES[share] * rules.max_curvature, -step if gear else step)
+        if parent.parent != ABSENT and arc[0] == parent.curvature and arc[1] * parent.length < 0:
+            continue
+        child = tree.nodes[tree.tally[0].nodes]
+        child.parent, child.checked = number, 0
+        _place(rules, tree, child, arc)
+        child.estimate = _estimate(space, rules, tree, child)
+        push(tree.queues[0], child.cost + GREED * child.estimate, tree.tally[0].nodes)
+        tree.tally[0].nodes += 1
+
+
+@kernel
+def _claim_key(tree: Tree, node: Any, level: int) -> int:
+    layer = 2 * level + (node.length < 0)
+    return cell_key(pose_of(node), tree.lattice.cell / (1 << level), tree.lattice.headings << level, layer)
+
+
+@kernel
+def _coarsest_vacancy(tree: Tree, node: Any) -> int:
+    level = 0
+    while level < LEVELS and look_up(tree.claims, _claim_key(tree, node, level)) != ABSENT:
+        level += 1
+    return level
+
+
+@kernel
+def _is_hemmed_in(space: Space, node: Any, shift: float) -> bool:
+    """Whether the body could not be moved by `shift` either way, along its length or across it."""
+    target = target_clearance(space, node.x, node.y)[0]
+    cos, sin = shift * math.cos(node.yaw), shift * math.sin(node.yaw)
+    for dx, dy in ((cos, sin), (-sin, cos)):
+        if (
+            clearance(space.index, space.body, (node.x + dx, node.y + dy, node.yaw), target) < target
+            and clearance(space.index, space.body, (node.x - dx, node.y - dy, node.yaw), target) < target
+        ):
+            return True
+    return False

@@ -1,0 +1,95 @@
+"""The kinematic bicycle's motion, and the limits that a plan keeps to."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from obca_planner.geometry.pose import Floats
+from obca_planner.vehicles.car import Car, CarState
+
+X, Y, YAW, SPEED, STEERING = range(5)
+ACCELERATION, STEERING_RATE, DURATION = range(3)
+
+
+class Limits(NamedTuple):
+    """A car's limits, less the reserve."""
+
+    wheelbase: float
+    speed: float
+    reverse_speed: float
+    acceleration: float
+    steering: float
+    steering_rate: float
+
+    @classmethod
+    def of(cls, car: Car, reserve: float) -> "Limits":
+        most, nearly_all = 1 - reserve, 1 - reserve / 2
+        return cls(
+            car.wheelbase,
+            car.max_speed * nearly_all,
+            car.max_reverse_speed * nearly_all,
+            car.max_acceleration * most,
+            car.max_steering_angle * nearly_all,
+            car.max_steering_rate * most,
+        )
+
+    @property
+    def curvature(self) -> float:
+        return float(np.tan(self.steering)) / self.wheelbase
+
+    def top_speed(self, gears: Any) -> Any:
+        return np.where(gears > 0, self.speed, self.reverse_speed)
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """Steps of constant acceleration and steering rate."""
+
+    states: Floats  # (steps + 1, 5), as in CarState
+    inputs: Floats  # (steps, 3): acceleration, steering rate, duration
+
+    @classmethod
+    def standing(cls, state: CarState) -> "Motion":
+        return cls(np.array([state], float), np.empty((0, 3)))
+
+    @classmethod
+    def integrated(cls, start: CarState, inputs: Floats, wheelbase: float) -> "Motion":
+        """Accurate where each step is short, or holds either the car or the wheel still."""
+        states = np.zeros((len(inputs) + 1, 5))
+        states[0] = start
+        states[1:, SPEED:] = start[SPEED:] + np.cumsum(inputs[:, :DURATION] * inputs[:, DURATION:], axis=0)
+        for column in (YAW, X, Y):  # the heading first, since the position needs it
+            after = advance(states[:-1].T, inputs.T, wheelbase)[column]
+            states[1:, column] = start[column] + np.cumsum(after - states[:-1, column])
+        return cls(states, inputs)
+
+    @property
+    def end(self) -> CarState:
+        return CarState(*self.states[-1].tolist())
+
+    def then(self, later: "Motion") -> "Motion":
+        return Motion(np.vstack([self.states, later.states[1:]]), np.vstack([self.inputs, later.inputs]))
+
+
+def advance(state: Any, inputs: Any, wheelbase: Any, functions: Any = np) -> tuple[Any, ...]:
+    """The state after one step of
+
+        dx = v cos(yaw),  dy = v sin(yaw),  dyaw = v tan(steering) / wheelbase,  dv = a,  dsteering = rate.
+
+    Speed and steering are exact, and the pose follows by Simpson's rule, to fourth order. `functions` is numpy or
+    casadi.
+    """
+    x, y, yaw, speed, steering = state
+    acceleration, rate, duration = inputs
+    speeds = [speed, speed + acceleration * duration / 2, speed + acceleration * duration]
+    steerings = [steering, steering + rate * duration / 2, steering + rate * duration]
+    turns = [v * functions.tan(angle) / wheelbase for v, angle in zip(speeds, steerings, strict=True)]
+
+    def integral(rates: list[Any]) -> Any:
+        return duration / 6 * (rates[0] + 4 * rates[1] + rates[2])
+
+    yaws = [yaw, yaw + duration / 24 * (5 * turns[0] + 8 * turns[1] - turns[2]), yaw + integral(turns)]
+    dx = integral([v * functions.cos(heading) for v, heading in zip(speeds, yaws, strict=True)])
+    dy = integral([v * functions.sin(heading) for v, heading in zip(speeds, yaws, strict=True)])
+    return x + dx, y + dy, yaws[2], speeds[2], steerings[2]
