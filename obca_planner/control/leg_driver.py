@@ -17,7 +17,6 @@ class LegDriver(Tracker):
         super().__init__(leg, s, car, settings, response)
         self.finished = False
         self.wheel_turn: WheelTurn | None = None
-        self._settings = settings
         self._stall_watch: StallWatch | None = None
 
     def begin(self, estimate: Odometry, now: float, wheel_known: bool) -> None:

@@ -17,6 +17,7 @@ from obca_planner.limits import MAX_COORDINATE, MAX_ROUTE_LENGTH
 from obca_planner.vehicles.car import Car
 
 MAX_PATH_LENGTH = 10 * MAX_ROUTE_LENGTH  # m
+SHARPEST_END = math.pi / 4  # between a path's direction and the heading at its end, for a car to aim at
 SAME_FIT = 0.01  # of the car's length; two places on a path that fit the car this nearly alike cannot be told apart
 
 
@@ -39,8 +40,9 @@ def build_reference(
     table = _checked_poses(poses, car)
     stamps = _usable_times(times, table, car)
     noise = cusps.position_noise(table)
+    turned_goal = _straighten_ends(table, car)
     oriented = _has_headings(table, 10 * noise, facing)
-    goal_yaw = _goal_yaw(table, oriented)
+    goal_yaw = _goal_yaw(table, oriented) if turned_goal is None else turned_goal
     if oriented:
         table[:, 2] = np.unwrap(table[:, 2])
         stretches = cusps.split(table, 8 * noise, stamps)
@@ -48,20 +50,14 @@ def build_reference(
         spacing = max(12 * noise, 0.01 * car.length, 1.5 * float(np.median(cusps.step_lengths(table))))
         table = np.column_stack([table[:, :2], cusps.headings_from_positions(table[:, :2], spacing, facing)])
         stretches = cusps.split(table, spacing / 2, stamps)
-        if goal_yaw is not None and abs(turn := wrap_angle(goal_yaw - table[-1, 2])) < np.pi / 4:
-            table[-1, 2] += turn
+    aims_at_goal = goal_yaw is not None and abs(wrap_angle(goal_yaw - table[-1, 2])) < SHARPEST_END
+    if goal_yaw is not None and aims_at_goal:
+        table[-1, 2] += wrap_angle(goal_yaw - table[-1, 2])
 
     legs = []
-    for direction, rows, s in stretches:
-        if direction < 0 and not car.max_reverse_speed:
-            raise invalid_input(f"the path reverses from pose {rows[0]}, but vehicle.max_reverse_speed is 0.")
-        track, when = table[rows], None if stamps is None else stamps[rows]
-        if not (oriented and is_drivable(track, car)):
-            ends_known = oriented or (goal_yaw is not None and rows is stretches[-1].rows)
-            track, places = smoothed(track, direction, car, (oriented, ends_known), max_deviation)
-            s = np.r_[0.0, np.cumsum(np.maximum(cusps.step_lengths(track), 1e-9))]
-            when = None if when is None else np.interp(places, np.arange(len(rows)), when)
-        legs.append(profiled_leg(direction, s, track, when, car))
+    for stretch in stretches:
+        known_headings = oriented, aims_at_goal if stretch is stretches[-1] else oriented
+        legs.append(_leg(stretch, table, stamps, car, known_headings, max_deviation))
     return Reference(legs, (float(table[-1, 0]), float(table[-1, 1])), goal_yaw)
 
 
@@ -85,6 +81,25 @@ def locate(legs: list[Leg], pose: Pose, car: Car) -> tuple[int, Offset]:
             places.append((misfit(leg, offset, car), index, offset))
     good_enough = 3 * min(places)[0] + SAME_FIT * car.length
     return next((index, offset) for fit, index, offset in places if fit <= good_enough)
+
+
+def _leg(
+    stretch: cusps.Stretch,
+    table: Floats,
+    stamps: Floats | None,
+    car: Car,
+    known_headings: tuple[bool, bool],
+    max_deviation: float,
+) -> Leg:
+    direction, rows, s = stretch
+    if direction < 0 and not car.max_reverse_speed:
+        raise invalid_input(f"the path reverses from pose {rows[0]}, but vehicle.max_reverse_speed is 0.")
+    poses, times = table[rows], None if stamps is None else stamps[rows]
+    if not (all(known_headings) and is_drivable(poses, car)):
+        poses, places = smoothed(poses, direction, car, known_headings, max_deviation)
+        s = np.r_[0.0, np.cumsum(np.maximum(cusps.step_lengths(poses), 1e-9))]
+        times = None if times is None else np.interp(places, np.arange(len(rows)), times)
+    return profiled_leg(direction, s, poses, times, car)
 
 
 def _checked_poses(poses: ArrayLike, car: Car) -> Floats:
@@ -129,6 +144,18 @@ def _usable_times(times: ArrayLike | None, table: Floats, car: Car) -> Floats | 
     in_order = (intervals >= 0).all() and (intervals[steps > cusps.SAME_PLACE] > 0).all()
     plausible = steps.sum() <= 3 * max(car.max_speed, car.max_reverse_speed) * intervals.sum()
     return stamps - stamps[0] if in_order and plausible else None
+
+
+def _straighten_ends(table: Floats, car: Car) -> float | None:
+    """Undo, in place, a turn on the spot at either end, as planners for round robots write. Returns the goal's."""
+    if table.shape[1] < 3:
+        return None
+    goal_yaw = float(table[-1, 2])
+    for end, inner in ((-1, -2), (0, 1)):
+        reachable = SHARPEST_END + car.max_curvature * math.dist(table[end, :2], table[inner, :2])
+        if abs(wrap_angle(table[end, 2] - table[inner, 2])) > reachable:
+            table[end, 2] = table[inner, 2]
+    return None if table[-1, 2] == goal_yaw else goal_yaw
 
 
 def _has_headings(table: Floats, spacing: float, facing: float | None) -> bool:

@@ -41,7 +41,7 @@ def smoothed(
     travel = poses[:, 2] + (direction < 0) * np.pi
     points = _resampled(poses[:, :2] - poses[0, :2], travel, chord, at, all(known_headings))
     ends = [travel[row] if known else None for row, known in zip((0, -1), known_headings, strict=True)]
-    tolerance = 0.002 * car.length + 4 * position_noise(poses)
+    tolerance = 0.002 * car.length + max(4 * position_noise(poses), min(_cell_size(poses), max_deviation / 2))
 
     best = _fit(points, ends, WIDTHS[0])
     for width in WIDTHS[1:]:
@@ -55,6 +55,13 @@ def smoothed(
     best[:, :2] += poses[0, :2]
     best[:, 2] -= (direction < 0) * np.pi
     return best, np.interp(at, chord, np.arange(len(poses)))
+
+
+def _cell_size(poses: Floats) -> float:
+    """The step of a path that kinks from cell to cell of a grid, and 0 for any other."""
+    steps = np.diff(poses[:, 0] + 1j * poses[:, 1])
+    kinks = np.count_nonzero(abs(np.angle(steps[1:] / steps[:-1])) > np.pi / 5)
+    return float(np.median(abs(steps))) if kinks > 1 else 0.0
 
 
 def _resampled(points: Floats, travel: Floats, chord: Floats, at: Floats, use_headings: bool) -> Floats:

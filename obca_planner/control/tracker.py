@@ -30,7 +30,7 @@ class Tracker:
         self.end, self.end_speed = leg.length, 0.0
         self.s = s  # where the car is when a speed that is sent now takes effect
         self.offset = Offset(s, 0.0, 0.0)  # and where it is when a steering angle does
-        self._car = car
+        self._car, self._settings = car, settings
         self._gains = lateral_gains(car, settings.lateral_gain)
         self._response = response
 
@@ -57,7 +57,9 @@ class Tracker:
         offset_gain, heading_gain = self._gains.at(leg.direction, speed)
         # An offset cannot be mended in the last stretch, and trying would only spoil the heading.
         offset_gain *= clamp((leg.length - s) / (HEADING_ONLY * car.length), 0.0, 1.0)
-        return response.steering_for(self._feed_forward(s, speed) - offset_gain * lateral - heading_gain * heading)
+        steepest = abs(heading_gain) * self._settings.max_heading_error / 2  # of the approach from far off
+        feedback = clamp(offset_gain * lateral, -steepest, steepest) + heading_gain * heading
+        return response.steering_for(self._feed_forward(s, speed) - feedback)
 
     @property
     def holds_wheel(self) -> bool:
