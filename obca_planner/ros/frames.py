@@ -1,0 +1,60 @@
+"""Brings poses from their own frames into another, through tf2_ros where it is installed."""
+
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.time import Time
+
+from obca_planner.control import Odometry
+from obca_planner.errors import invalid_input
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.limits import MAX_COORDINATE
+from obca_planner.ros.logic.errors import NodeError
+from obca_planner.ros.logic.settings import NodeSettings
+from obca_planner.ros.logic.transforms import IDENTITY, ahead, nanoseconds, planar, rigid
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
+
+
+class Frames:
+    """`target` is the frame that everything is brought into."""
+
+    def __init__(self, node: Node, settings: NodeSettings) -> None:
+        self._settings = settings
+        self.target = settings.frame
+        if tf2_ros:
+            self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._buffer, node)
+
+    def lookup(self, frame: str, stamp: int = 0) -> Floats:
+        """The transform at `stamp`, or the newest where TF has none for that time. Raises `NodeError`."""
+        source, target = ((name or self._settings.frame).lstrip("/") for name in (frame, self.target))
+        if source == target:
+            return IDENTITY
+        problem = f"there is no transform from '{source}' to '{target}'"
+        if not tf2_ros:
+            raise NodeError("missing_transform", f"{problem}, as tf2_ros is not installed. Publish in '{target}'.")
+        try:
+            transform = self._buffer.lookup_transform_core(target, source, Time(nanoseconds=max(stamp, 0))).transform
+        except tf2_ros.TransformException as error:
+            if stamp:
+                return self.lookup(frame)
+            raise NodeError("missing_transform", f"{problem}. Publish it on /tf. tf2 says: {error}") from None
+        return rigid(f"the transform from '{source}'", transform.translation, transform.rotation)
+
+    def pose(self, name: str, header: Any, pose: Any) -> Pose:
+        """Raises `PlanningError`."""
+        local = rigid(name, pose.position, pose.orientation)
+        return planar(self.lookup(header.frame_id, nanoseconds(header.stamp)) @ local)
+
+    def rear_axle(self, message: Any, received: float, transform: Floats) -> Odometry:
+        """An odometry message that came at `received`, moved by `transform`. Raises `PlanningError`."""
+        pose, twist = message.pose.pose, message.twist.twist
+        base = planar(transform @ rigid("the odometry", pose.position, pose.orientation))
+        if not (abs(twist.linear.x) <= MAX_COORDINATE and abs(twist.angular.z) <= MAX_COORDINATE):
+            raise invalid_input(f"the odometry's speed is {twist.linear.x} and its yaw rate {twist.angular.z}.")
+        measured = min(nanoseconds(message.header.stamp) / 1e9 or received, received)
+        return Odometry(measured, *ahead(base, self._settings.rear_axle_offset), twist.linear.x, twist.angular.z)

@@ -1,0 +1,127 @@
+"""Reads markers, polygons and grids as things that can be placed in the planning frame."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+
+from obca_planner.errors import invalid_input
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.pose import Floats
+from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon, Polyline
+from obca_planner.limits import MAX_COORDINATE
+from obca_planner.ros.logic.transforms import on_ground, planar, rigid
+
+Placed = list[Obstacle] | OccupancyGrid
+Placer = Callable[[Floats], Placed]
+"""Gives a thing's place in the planning frame, from the transform of its own frame."""
+
+ARROW, CUBE, SPHERE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 2, 3, 4, 5, 9  # visualization_msgs/Marker
+CLOSING_GAP = 1e-6  # m between the ends of a line strip that is a polygon
+_UNIT_CUBE = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+
+
+def read_marker(marker: Any) -> Placer:
+    """The marker's shadow on the ground. Raises `PlanningError`."""
+    name = f"marker '{marker.ns}' {marker.id}"
+    if marker.type in (ARROW, TEXT):
+        return lambda _: []
+    pose = rigid(name, marker.pose.position, marker.pose.orientation, may_be_unset=True)
+    if marker.type in _SOLIDS:
+        size = abs(_rows(f"the scale of {name}", [marker.scale])[0])
+        return lambda transform: [_SOLIDS[marker.type](transform @ pose, size)]
+    if marker.type not in _LINES:
+        raise invalid_input(
+            f"{name} is of type {marker.type}, but obstacles must be CUBE, CYLINDER, SPHERE, LINE_LIST or LINE_STRIP."
+        )
+    points = _rows(f"the points of {name}", marker.points)
+    if marker.type == LINE_LIST and len(points) % 2:
+        raise invalid_input(f"{name} is a LINE_LIST of {len(points)} points, but each line needs two.")
+    return lambda transform: _LINES[marker.type](on_ground(transform @ pose, points))
+
+
+def read_polygon(polygon: Any) -> Placer:
+    points = _rows("the points of obstacle_polygon", polygon.points)
+    return lambda transform: [_filled(on_ground(transform, points))] if len(points) else []
+
+
+def read_grid(message: Any) -> OccupancyGrid:
+    """The grid in its own frame. Raises `PlanningError`."""
+    info = message.info
+    if not len(message.data) or len(message.data) != info.width * info.height:
+        raise invalid_input(
+            f"the map is {info.width} by {info.height} cells and has {len(message.data)} values, "
+            "but needs one value for each cell, and at least one cell."
+        )
+    origin = rigid("the map's origin", info.origin.position, info.origin.orientation, may_be_unset=True)
+    cells = np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
+    # The resolution travels as a float32. Its shortest decimal is what the map's author meant.
+    return OccupancyGrid(cells, float(str(np.float32(info.resolution))), planar(origin))
+
+
+def grid_placer(grid: OccupancyGrid) -> Placer:
+    return partial(_placed_grid, grid)
+
+
+def _placed_grid(grid: OccupancyGrid, transform: Floats) -> OccupancyGrid:
+    frame = planar(transform)
+    return OccupancyGrid(grid.cells, grid.resolution, frame.compose(grid.origin)) if any(frame) else grid
+
+
+def _rows(name: str, points: Any) -> Floats:
+    rows = np.array([(point.x, point.y, point.z) for point in points], dtype=float).reshape(-1, 3)
+    if not (abs(rows) <= MAX_COORDINATE).all():
+        raise invalid_input(f"{name} must be finite.")
+    return rows
+
+
+def _filled(points: Floats) -> Obstacle:
+    if len(points) == 1:
+        return Circle(points[0], 0.0)
+    return Polygon(points) if len(points) > 2 else Polyline(points)
+
+
+def _hull(points: Floats) -> Obstacle:
+    return _filled(shapely.get_coordinates(shapely.multipoints(points).convex_hull))
+
+
+def _is_upright(pose: Floats) -> bool:
+    return math.hypot(pose[0, 2], pose[1, 2]) < 1e-6
+
+
+def _cube(pose: Floats, size: Floats) -> Obstacle:
+    corners = on_ground(pose, _UNIT_CUBE * size)
+    return Polygon(corners[[0, 4, 6, 2]]) if _is_upright(pose) and size[:2].all() else _hull(corners)
+
+
+def _sphere(pose: Floats, size: Floats) -> Obstacle:
+    axes, diameters, _ = np.linalg.svd(pose[:2, :3] * size)
+    center, (long, short) = tuple(pose[:2, 3]), diameters / 2
+    if long - short < 1e-9:
+        return Circle(center, long)
+    return Ellipse(center, (long, short), math.atan2(axes[1, 0], axes[0, 0]))
+
+
+def _cylinder(pose: Floats, size: Floats) -> Obstacle:
+    if _is_upright(pose):
+        return _sphere(pose, size * (1, 1, 0))
+    rim = Ellipse((0.0, 0.0), tuple(size[:2] / 2)).points
+    return _hull(on_ground(pose, np.vstack([np.insert(rim, 2, z, axis=1) for z in (-size[2] / 2, size[2] / 2)])))
+
+
+def _line_strip(points: Floats) -> list[Obstacle]:
+    if len(points) > 3 and math.dist(points[0], points[-1]) <= CLOSING_GAP:
+        return [Polygon(points[:-1])]
+    return [Polyline(points)] if len(points) > 1 else [_filled(points)] if len(points) else []
+
+
+def _line_list(points: Floats) -> list[Obstacle]:
+    return [Polyline(pair) for pair in points.reshape(-1, 2, 2)]
+
+
+_SOLIDS = {CUBE: _cube, SPHERE: _sphere, CYLINDER: _cylinder}
+_LINES = {LINE_STRIP: _line_strip, LINE_LIST: _line_list}

@@ -1,0 +1,61 @@
+"""Builds standard messages from our own values."""
+
+import math
+
+import numpy as np
+from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import Pose as PoseMessage
+from nav_msgs.msg import OccupancyGrid as GridMessage
+from nav_msgs.msg import Path
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Header
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.pose import Pose
+from obca_planner.ros.logic import paths
+from obca_planner.trajectory import COLUMNS, Trajectory
+
+
+def header(frame: str, stamp: int = 0) -> Header:
+    seconds, rest = divmod(stamp, 10**9)
+    return Header(frame_id=frame, stamp=Time(sec=seconds, nanosec=rest))
+
+
+def duration(seconds: float) -> Duration:
+    whole, rest = divmod(round(seconds * 1e9), 10**9)
+    return Duration(sec=whole, nanosec=rest)
+
+
+def pose_message(pose: Pose) -> PoseMessage:
+    message = PoseMessage()
+    message.position.x, message.position.y = float(pose[0]), float(pose[1])
+    message.orientation.z, message.orientation.w = math.sin(pose[2] / 2), math.cos(pose[2] / 2)
+    return message
+
+
+def path_message(path: paths.PathData) -> Path:
+    return deserialize_message(paths.encode(path), Path)
+
+
+def read_path(data: bytes) -> paths.PathData:
+    if data.startswith(paths.ENCODING):
+        return paths.decode(data)
+    return paths.from_message(deserialize_message(data, Path))
+
+
+def trajectory_message(top: Header, trajectory: Trajectory | None) -> JointTrajectory:
+    """The trajectory file's columns, as the positions of joints with their names."""
+    message = JointTrajectory(header=top, joint_names=list(COLUMNS[1:]))
+    if trajectory is not None:
+        table = np.column_stack([getattr(trajectory, name) for name in COLUMNS]).tolist()
+        message.points = [JointTrajectoryPoint(positions=row, time_from_start=duration(t)) for t, *row in table]
+    return message
+
+
+def grid_message(top: Header, grid: OccupancyGrid) -> GridMessage:
+    message = GridMessage(header=top)
+    message.info.height, message.info.width = grid.cells.shape
+    message.info.resolution, message.info.origin = grid.resolution, pose_message(grid.origin)
+    message.data.frombytes(grid.cells.tobytes())
+    return message

@@ -1,0 +1,197 @@
+"""The `planner` node: turns goals into plans, and watches over them."""
+
+import gc
+import math
+import uuid
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from obca_planner.control import Odometry
+from obca_planner.errors import PlanningError
+from obca_planner.formats import save_scenario
+from obca_planner.geometry.pose import Pose
+from obca_planner.planning import PlanResult, is_compiled, warm_up
+from obca_planner.ros import topics
+from obca_planner.ros.action_server import nav2_actions
+from obca_planner.ros.base_node import BaseNode
+from obca_planner.ros.diagnostics import ERROR, WARN, values_of
+from obca_planner.ros.logic import heartbeat
+from obca_planner.ros.logic.mission import Mission
+from obca_planner.ros.logic.parameter_values import ParameterValues, scenario_groups
+from obca_planner.ros.logic.settings import MissionSettings, PlannerWiring
+from obca_planner.ros.logic.worker import Worker
+from obca_planner.ros.logic.world import Surroundings
+from obca_planner.ros.parameters import declare_changeable, declare_fixed
+from obca_planner.ros.planner_actions import planning_actions
+from obca_planner.ros.planner_inputs import PlannerInputs
+from obca_planner.ros.planner_outputs import PlannerOutputs
+from obca_planner.scenario import Scenario
+
+TICK = 0.05  # s
+OFFERS_KEPT = 8
+
+
+class PlannerNode(BaseNode):
+    """The `Host` of a `Mission`."""
+
+    def __init__(self, actions: Any = nav2_actions) -> None:
+        super().__init__("planner")
+        self._wiring: PlannerWiring = declare_fixed(self, PlannerWiring)
+        self._configure(declare_changeable(self, [*scenario_groups(self.scenario), MissionSettings()], self._configure))
+        self._failed_query: Scenario | None = None
+        self._offers: deque[tuple[int, Scenario, PlanResult]] = deque(maxlen=OFFERS_KEPT)  # answers to actions
+        self._driven_stamp = 0
+        self._workers: list[Worker] = []
+        self._wake = self.create_guard_condition(self._deliver)
+        self._mission = Mission(self, self.new_worker(), self.new_worker())
+        self._inputs = PlannerInputs(self, self._on_jump)
+        self._outputs = PlannerOutputs(self)
+        self._actions = planning_actions(self, actions) if actions else []
+        self._beats, self._beat = self.create_publisher(String, topics.HEARTBEAT, 1), String(data=uuid.uuid4().hex)
+        self.every_wall(heartbeat.PERIOD, self._send_heartbeat)
+        self.create_timer(TICK, self._tick)
+        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower, topics.reliable())
+        self.create_service(Trigger, "cancel", self._on_cancel)
+        self.create_service(Trigger, "save_failed_query", self._on_save)
+        if not is_compiled():
+            self.diagnostics.report("starting", message="compiling the planner, which takes about a minute, once.")
+        self.new_worker().submit(lambda _: warm_up(), self._on_warm, math.inf)
+
+    def new_worker(self) -> Worker:
+        self._workers.append(Worker(self._wake.trigger))
+        return self._workers[-1]
+
+    def halt(self, code: str, message: str) -> None:
+        for action in self._actions:
+            action.abort(code, message)
+        self._mission.abort(code, message)
+
+    def odometry(self) -> Odometry | None:
+        return self._inputs.odometry()
+
+    def surroundings(self) -> Surroundings:
+        return self._inputs.world.surroundings(self.now())
+
+    def template(self) -> Scenario:
+        return self._template
+
+    def mission_settings(self) -> MissionSettings:
+        return self._mission_settings
+
+    def publish(self, scenario: Scenario, result: PlanResult) -> None:
+        self._outputs.order(result.trajectory)
+        self._driven_stamp = self._outputs.stamp
+        self._show("driving", scenario, result)
+
+    def publish_stop(self) -> None:
+        self._outputs.order(None)
+
+    def offer(self, stamp: int, scenario: Scenario, result: PlanResult) -> None:
+        """Keep an action's answer, to watch over it if the follower is given it."""
+        self._offers.append((stamp, scenario, result))
+        self._show(self.diagnostics.state, scenario, result)
+
+    def report(self, state: str, code: str = "", message: str = "") -> None:
+        level = WARN if state == "replanning" or code in ("cancelled", "shutdown") else ERROR
+        self.diagnostics.report(state, code, message, level)
+
+    def report_failure(self, state: str, error: PlanningError, goal: Pose | None, query: Scenario | None) -> None:
+        self._failed_query = query or self._failed_query
+        self.diagnostics.report(state, error.code, str(error))
+        at_fault = query.start.pose if query and error.code.startswith("start_") else goal
+        pose = at_fault or self._car_pose() or Pose(0.0, 0.0, 0.0)
+        self._outputs.show_refusal(self._template.vehicle, pose, f"{error.code}: {error}")
+
+    def refuse(self, error: PlanningError, goal: Pose | None, query: Scenario | None) -> None:
+        """Report a request that leaves the mission as it is."""
+        self.report_failure(self.diagnostics.state, error, goal, query)
+
+    def _show(self, state: str, scenario: Scenario, result: PlanResult) -> None:
+        trajectory = result.trajectory
+        timings = {f"{name}_time": seconds for name, seconds in result.timings.items()}
+        self.diagnostics.values.update(timings, optimized=result.optimized, clearance=result.clearance)
+        summary = f"planned {trajectory.length:.1f} m and {trajectory.duration:.1f} s"
+        self.diagnostics.report(state, message=f"{summary} in {1e3 * result.timings['total']:.0f} ms.")
+        self._outputs.show_plan(scenario.vehicle, result)
+
+    def _configure(self, values: ParameterValues) -> None:
+        self._template, self._mission_settings = values.scenario(), values[MissionSettings]
+
+    def _on_warm(self, error: PlanningError | None) -> None:
+        gc.freeze()
+        if self._wiring.listen_to_goal_pose:  # only now, so that a click cannot move the car a minute later
+            self.create_subscription(PoseStamped, "goal_pose", self._on_goal, topics.reliable(256))
+        self.diagnostics.report("idle", *((error.code, str(error)) if error else ()))
+
+    def _deliver(self) -> None:
+        for worker in self._workers:
+            worker.deliver()
+
+    def _send_heartbeat(self) -> None:
+        if any(worker.overdue for worker in self._workers):
+            self.diagnostics.refuse("timeout", "a query or a check of the plan hangs, so the heartbeat has stopped.")
+        else:
+            self._beats.publish(self._beat)
+
+    def _tick(self) -> None:
+        self._inputs.look_for_jump()
+        self._mission.tick()
+        if self._outputs.is_car_watched and (pose := self._car_pose()):
+            self._outputs.show_car(self._template.vehicle, pose)
+
+    def _car_pose(self) -> Pose | None:
+        with suppress(PlanningError):
+            odometry = self.odometry()
+            return odometry.pose if odometry else None
+        return None
+
+    def _on_jump(self, distance: float, angle: float) -> None:
+        self._mission.relocalized(distance + angle * self._template.vehicle.length / 2)
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        try:
+            goal = self.frames.pose("the goal", message.header, message.pose)
+        except PlanningError as error:
+            self.refuse(error, None, None)
+        else:
+            self._inputs.look_for_jump()
+            self._mission.set_goal(goal)
+
+    def _on_follower(self, status: DiagnosticStatus) -> None:
+        self._inputs.look_for_jump()  # which may be why it stopped
+        values = values_of(status)
+        event, stamp = values["event"], int(values["stamp"])
+        if event == "cancelled":
+            self._mission.abort("cancelled", "the goal was cancelled at the follower.")
+        elif event == "stopped" and stamp == self._driven_stamp:
+            self._mission.follower_stopped(values["code"], f"the follower stopped. {status.message}")
+        elif event == "started" and stamp >= self._driven_stamp:
+            self._mission.follower_stopped("follower_restarted", "the follower has restarted. Send the goal again.")
+        elif event == "requested":
+            self._driven_stamp = stamp
+            self._mission.hand_over(next((offer[1:] for offer in self._offers if offer[0] == stamp), None))
+
+    def _on_cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.halt("cancelled", "the goal was cancelled.")
+        response.success, response.message = True, "The goal is dropped, and the car is stopping."
+        return response
+
+    def _on_save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._failed_query is None:
+            response.message = "No query has failed yet."
+            return response
+        try:
+            path = Path(self._mission_settings.failed_query_file).expanduser().absolute()
+            save_scenario(self._failed_query, path)
+        except (PlanningError, RuntimeError) as error:
+            response.message = str(error)
+        else:
+            response.success, response.message = True, str(path)
+        return response

@@ -1,0 +1,202 @@
+"""Runs the nodes as processes and talks to them, for the demo, the benchmark and the tests."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as PathMessage
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
+from std_srvs.srv import Trigger
+
+from obca_planner.errors import PlanningError
+from obca_planner.geometry.pose import Pose
+from obca_planner.ros import topics
+from obca_planner.ros.diagnostics import values_of
+from obca_planner.ros.logic.paths import PathData
+from obca_planner.ros.logic.transforms import nanoseconds, planar, rigid
+from obca_planner.ros.messages import header, pose_message, read_path
+from obca_planner.trajectory import Trajectory
+from obca_planner.vehicles.car import CarState
+
+START_UP = 600.0  # s, which allows for compiling on a slow machine
+
+
+class StackError(Exception):
+    """A node has died, or something awaited has not happened."""
+
+
+class Stack:
+    """A context manager. Its nodes stay on this machine, in a domain and by default a namespace of their own.
+
+    `reports` has each node's diagnostics, `plans` each plan, and `motion` each odometry message, oldest first.
+    """
+
+    def __init__(self, namespace: str | None = None) -> None:
+        self.namespace = f"/obca_{uuid.uuid4().hex[:8]}" if namespace is None else namespace
+        self.domain = random.SystemRandom().randint(1, 100)
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if os.environ.get("ROS_DISTRO") == "humble":
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.reports: dict[str, list[dict[str, str]]] = defaultdict(list)
+        self.plans: list[PathData] = []
+        self.motion: list[tuple[float, CarState, float]] = []  # time, state and yaw rate
+        self._folder = tempfile.TemporaryDirectory(prefix="obca-")
+        self._log = Path(self._folder.name) / "nodes.log"
+        self._log.touch()
+        self._publishers: dict[str, Any] = {}
+        self._clients: dict[str, Any] = {}
+        self._context = Context()
+        rclpy.init(args=[], context=self._context, domain_id=self.domain)
+        self.node = rclpy.create_node("operator", context=self._context, cli_args=self._ros_arguments())
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, topics.reliable(1000))
+        self.node.create_subscription(Odometry, "odom", self._on_odometry, topics.best_effort(1000))
+        topics.subscribe_raw(self.node, PathMessage, "plan", self._on_plan, topics.reliable(1000))
+
+    def __enter__(self) -> "Stack":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self.processes.values():
+            process.send_signal(signal.SIGINT)
+        for name in list(self.processes):
+            self._reap(name)
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+        self._folder.cleanup()
+
+    @property
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def start(
+        self,
+        name: str,
+        parameters: Mapping[str, Any] | None = None,
+        command: Sequence[str] = (),
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        """Start a node, by default with this Python."""
+        command = [*(command or (sys.executable, "-m", "obca_planner.ros.running", name)), *self._ros_arguments()]
+        if parameters:
+            file = Path(self._folder.name) / f"{name}.yaml"
+            file.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(parameters)}}))
+            command += ["--params-file", str(file)]
+        variables = {**(environment or os.environ), "ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": self._folder.name}
+        self.reports.pop(name, None)
+        with self._log.open("ab") as log:
+            self.processes[name] = subprocess.Popen(command, env=variables, stdout=log, stderr=log)
+
+    def stop(self, name: str, number: int = signal.SIGINT) -> int:
+        """End a node, and return its exit status."""
+        process = self.processes.pop(name)
+        process.send_signal(number)
+        try:
+            self.wait_until(lambda: process.poll() is not None, f"{name} to end")
+        finally:
+            process.kill()
+        return process.wait()
+
+    def wait_until_ready(self, names: Sequence[str] = ()) -> None:
+        for name in names or list(self.processes):
+            self.wait_until(lambda: self.state(name) != "starting", f"{name} to start", START_UP)  # noqa: B023
+
+    def wait_until(self, condition: Callable[[], Any], what: str, timeout: float = 60.0) -> Any:
+        """Take in messages until `condition` gives something true, and return that. Raises `StackError`."""
+        deadline = time.monotonic() + timeout
+        while not (outcome := condition()):
+            for name, process in self.processes.items():
+                if process.poll() is not None:
+                    raise StackError(f"{name} ended with status {process.returncode}.\n{self.log[-4000:]}")
+            if time.monotonic() > deadline:
+                raise StackError(f"waited {timeout:g} s for {what}.\n{self.log[-4000:]}")
+            self._executor.spin_once(timeout_sec=0.02)
+        return outcome
+
+    def spin_for(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        self.wait_until(lambda: time.monotonic() >= end, "time to pass", seconds + 60)
+
+    def state(self, name: str) -> str:
+        return self.reports[name][-1]["state"] if self.reports[name] else "starting"
+
+    def publish(self, topic: str, message: Any, qos: QoSProfile | None = None, readers: int = 1) -> None:
+        """The first message on a topic waits for `readers` subscriptions."""
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(type(message), topic, qos or topics.reliable(1000))
+        publisher = self._publishers[topic]
+        self.wait_until(lambda: publisher.get_subscription_count() >= readers, f"a subscriber to {topic}")
+        publisher.publish(message)
+
+    def send_goal(self, goal: Sequence[float], frame: str = "map") -> None:
+        self.publish("goal_pose", PoseStamped(header=header(frame), pose=pose_message(Pose(*goal))))
+
+    def place_car(self, pose: Sequence[float], frame: str = "map") -> None:
+        message = PoseWithCovarianceStamped(header=header(frame))
+        message.pose.pose = pose_message(Pose(*pose))
+        self.publish("initialpose", message)
+
+    def client(self, service: str, kind: Any = Trigger) -> Any:
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+        self.wait_until(self._clients[service].service_is_ready, service)
+        return self._clients[service]
+
+    def call(self, service: str, kind: Any = Trigger, **fields: Any) -> Any:
+        return self.result(self.client(service, kind).call_async(kind.Request(**fields)), service)
+
+    def result(self, future: Any, what: str) -> Any:
+        self.wait_until(future.done, what)
+        return future.result()
+
+    def driven(self, since: int = 0) -> Trajectory:
+        """The motion from this index of `motion` on. Odometry has no steering angle, so that column is zero."""
+        t, x, y, yaw, speed, steering = np.array([(t, *state) for t, state, _ in self.motion[since:]]).T
+        return Trajectory(t - t[0], x, y, np.unwrap(yaw), speed, steering, np.gradient(speed, t))
+
+    def _ros_arguments(self) -> list[str]:
+        remaps = (f"__ns:={self.namespace or '/'}", "/tf:=tf", "/tf_static:=tf_static", "/clock:=clock")
+        return ["--ros-args", *(word for remap in remaps for word in ("-r", remap))]
+
+    def _reap(self, name: str) -> None:
+        process = self.processes.pop(name)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(10)
+        process.kill()
+        process.wait()
+
+    def _on_diagnostics(self, array: DiagnosticArray) -> None:
+        for status in array.status:
+            namespace, _, name = status.hardware_id.rpartition("/")
+            if namespace == self.namespace:
+                self.reports[name].append({**values_of(status), "message": status.message})
+
+    def _on_odometry(self, message: Odometry) -> None:
+        pose, twist = message.pose.pose, message.twist.twist
+        with suppress(PlanningError):
+            state = CarState(*planar(rigid("odom", pose.position, pose.orientation)), twist.linear.x)
+            self.motion.append((nanoseconds(message.header.stamp) / 1e9, state, twist.angular.z))
+
+    def _on_plan(self, data: bytes) -> None:
+        self.plans.append(read_path(data))

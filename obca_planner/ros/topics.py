@@ -1,0 +1,66 @@
+"""Qualities of service, and subscriptions that suit any publisher."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from obca_planner.ros.logic.duplicates import DuplicateFilter
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef, unused-ignore]
+
+HEARTBEAT, FOLLOWER_STATUS = "planner_heartbeat", "follower_status"
+
+
+def reliable(depth: int = 10) -> QoSProfile:
+    return QoSProfile(depth=depth)
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def best_effort(depth: int = 1) -> QoSProfile:
+    """As a subscription, it hears reliable publishers too."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def subscribe_raw(node: Node, kind: type, topic: str, callback: Callable[[bytes], None], qos: QoSProfile) -> Any:
+    """One of several subscriptions to a topic, so it does not warn of a publisher that does not suit it."""
+    quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+    return node.create_subscription(kind, topic, callback, qos, raw=True, event_callbacks=quiet)
+
+
+class AnyPublisher:
+    """Hears each message on a topic once, whether its publisher is latched, volatile or best-effort.
+
+    No single quality of service does: a volatile one misses what was latched, and a best-effort one loses large maps.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
+        self._node, self._kind, self._topic, self._callback, self._depth = node, kind, topic, callback, depth
+        self._filter = DuplicateFilter()
+        self._qualities: set[str] = set()
+        self._subscribe(latched)
+        self._subscribe(reliable)
+
+    def look_for_publishers(self) -> None:
+        """Call this now and then. Best-effort copies are not asked for until a publisher has nothing better."""
+        if best_effort.__name__ not in self._qualities:
+            publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(self._topic))
+            if any(each.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for each in publishers):
+                self._subscribe(best_effort)
+
+    def _subscribe(self, qos: Callable[[int], QoSProfile]) -> None:
+        self._qualities.add(qos.__name__)
+        subscribe_raw(self._node, self._kind, self._topic, partial(self._receive, qos.__name__), qos(self._depth))
+
+    def _receive(self, subscription: str, data: bytes) -> None:
+        if self._filter.is_new(subscription, data):
+            self._callback(deserialize_message(data, self._kind))
