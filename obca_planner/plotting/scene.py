@@ -1,0 +1,108 @@
+"""The query from above: map, bounds, obstacles, start and goal."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Polygon as PolygonPatch
+from matplotlib.transforms import Affine2D
+from numpy.typing import NDArray
+
+from obca_planner.geometry.grid import OccupancyGrid, OccupancySettings
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.geometry.shapes import Circle, Obstacle, Polyline
+from obca_planner.plotting import style
+from obca_planner.plotting.style import Layer
+from obca_planner.plotting.view import View
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.car import Car
+
+CELLS_ACROSS = 600  # fewer than a picture has pixels, so that no cell falls between two
+
+_UNIT_CIRCLE = np.column_stack([f(np.linspace(0, 2 * math.pi, 96, endpoint=False)) for f in (np.cos, np.sin)])
+
+
+def draw_scene(axes: Axes, view: View, scenario: Scenario) -> None:
+    if scenario.map is not None:
+        _draw_map(axes, view, scenario.map, scenario.occupancy)
+    if scenario.bounds is not None:
+        _draw_bounds(axes, view, scenario.bounds)
+    _draw_obstacles(axes, view, scenario.obstacles)
+    for pose, colour, label in ((scenario.start.pose, style.START, "start"), (scenario.goal, style.GOAL, "goal")):
+        _draw_end(axes, scenario.vehicle, Pose(*view.local(np.array(pose))), colour, label)
+    x_label, y_label = (f"{name} {-offset:+,.0f} (m)" if offset else f"{name} (m)"
+                        for name, offset in zip("xy", view.offset, strict=True))
+    axes.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]), xlabel=x_label, ylabel=y_label)
+    axes.set_aspect("equal")
+    axes.spines[:].set_zorder(Layer.CARS)
+    axes.ticklabel_format(useOffset=False, style="plain")
+
+
+def arrowhead(car: Car) -> Floats:
+    """A chevron in the body's frame that points to its front."""
+    front, size = car.outline[:, 0].max(), min(np.ptp(car.outline[:, 1]), car.length / 2)
+    return np.array([(-0.5, 0.25), (-0.2, 0.0), (-0.5, -0.25)]) * size + (front, 0.0)
+
+
+def _draw_end(axes: Axes, car: Car, pose: Pose, colour: str, label: str) -> None:
+    outline = PolygonPatch(pose.to_world(car.outline), fill=False, color=colour, linewidth=1.6, zorder=Layer.CARS)
+    axes.add_patch(outline).set_label(label)
+    axes.plot(*pose.to_world(arrowhead(car)).T, color=colour, linewidth=1.6, zorder=Layer.CARS)
+
+
+def _draw_obstacles(axes: Axes, view: View, obstacles: tuple[Obstacle, ...]) -> None:
+    areas: list[Floats] = []
+    lines: list[Floats] = []
+    for obstacle in obstacles:
+        points = _outline(obstacle) - view.offset
+        low, high = points.min(axis=0), points.max(axis=0)
+        if (high < view.low).any() or (low > view.high).any():
+            continue
+        if (high - low).max() < (view.high - view.low).max() / 400:  # a post that would be smaller than a pixel
+            areas.append(low + _UNIT_CIRCLE[::12] * (view.high - view.low).max() / 800)
+        else:
+            (lines if isinstance(obstacle, Polyline) else areas).append(points)
+    edge: dict[str, Any] = {"edgecolor": style.OBSTACLE_EDGE, "zorder": Layer.OBSTACLES}
+    axes.add_collection(PolyCollection(areas, facecolor=style.OBSTACLE, linewidth=0.7, **edge), autolim=False)
+    axes.add_collection(LineCollection(lines, linewidth=1.4, **edge), autolim=False)
+
+
+def _outline(obstacle: Obstacle) -> Floats:
+    return _UNIT_CIRCLE * obstacle.radius + obstacle.center if isinstance(obstacle, Circle) else obstacle.points
+
+
+def _draw_bounds(axes: Axes, view: View, bounds: tuple[float, float, float, float]) -> None:
+    """Shade what lies outside them."""
+    low, high = np.clip(np.reshape(bounds, (2, 2)) - view.offset, view.low, view.high)
+    inside, outside = View(view.offset, low, high).corners, view.corners
+    frame = np.vstack([outside, outside[:1], inside[:1], inside[::-1]])
+    axes.add_patch(PolygonPatch(frame, facecolor=style.UNKNOWN, alpha=0.8, linewidth=0, zorder=Layer.BOUNDS))
+    axes.add_patch(PolygonPatch(inside, fill=False, color=style.OBSTACLE_EDGE, linestyle="--", zorder=Layer.OBSTACLES))
+
+
+def _draw_map(axes: Axes, view: View, grid: OccupancyGrid, occupancy: OccupancySettings) -> None:
+    axes.set_facecolor(style.UNKNOWN)
+    origin = Pose(*view.local(np.array(grid.origin)))
+    seen, limit = origin.to_local(view.corners) / grid.resolution, grid.cells.shape[::-1]
+    left, bottom = np.clip(np.floor(seen.min(axis=0)), 0, limit).astype(int)
+    right, top = np.clip(np.ceil(seen.max(axis=0)), 0, limit).astype(int)
+    cells = grid.cells[bottom:top, left:right]
+    if not cells.size:
+        return
+    block = math.ceil((view.high - view.low).max() / grid.resolution / CELLS_ACROSS)
+    levels = _worst_of_blocks(occupancy.blocks(cells).astype(np.uint8) + (cells >= occupancy.threshold), block)
+    frame = Affine2D().scale(grid.resolution).rotate(origin.yaw).translate(origin.x, origin.y)
+    axes.imshow(
+        levels, cmap=ListedColormap([style.FREE, style.UNKNOWN, style.OBSTACLE_EDGE]), vmin=0, vmax=2,
+        extent=(left, left + block * levels.shape[1], bottom, bottom + block * levels.shape[0]), origin="lower",
+        interpolation="nearest", transform=frame + axes.transData, zorder=Layer.MAP,
+    )
+
+
+def _worst_of_blocks(levels: NDArray[np.uint8], block: int) -> NDArray[np.uint8]:
+    for axis in (0, 1):
+        levels = np.maximum.reduceat(levels, np.arange(0, levels.shape[axis], block), axis=axis)
+    return levels
