@@ -119,15 +119,15 @@ class _CarPark:
     def _parked_car(self, bay: Pose, length: float) -> Polygon:
         rng = self.rng
         pose = bay.compose(Pose(rng.uniform(-0.25, 0.25), rng.uniform(-0.15, 0.15), rng.uniform(-0.06, 0.06)))
-        return _box(pose, length, rng.uniform(1.65, 2.0))
+        return box(pose, length, rng.uniform(1.65, 2.0))
 
     def _litter(self, lane: float, width: float) -> None:
         """Trolleys left along the edges of an aisle."""
         rng = self.rng
         for _ in range(rng.randrange(4)):
             y = lane + rng.choice((-1, 1)) * (width / 2 - rng.uniform(0.0, 0.3))
-            self.clutter.append(_box(Pose(rng.uniform(0, ROW_LENGTH), y, rng.uniform(-0.6, 0.6)), 0.9, 0.55))
+            self.clutter.append(box(Pose(rng.uniform(0, ROW_LENGTH), y, rng.uniform(-0.6, 0.6)), 0.9, 0.55))
 
 
-def _box(middle: Pose, length: float, width: float) -> Polygon:
+def box(middle: Pose, length: float, width: float) -> Polygon:
     return Polygon(middle.to_world(np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * (length / 2, width / 2)))

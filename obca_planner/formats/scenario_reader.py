@@ -47,7 +47,7 @@ def load_scenario(path: FilePath) -> Scenario:
     """
     file = as_path(path)
     if file.name == str(path) and not file.suffix and not os.path.isfile(file):  # noqa: PTH113 - never raises
-        return _load_bundled(file)
+        return load_bundled(file.name)
     text = read_text(file)
     return read_tpcap(file, text) if file.suffix.lower() in TPCAP_SUFFIXES else _read_document(file, text)
 
@@ -79,8 +79,8 @@ def _is_map(file: Path) -> bool:
     return isinstance(root, dict) and "image" in root and "start" not in root
 
 
-def _load_bundled(file: Path) -> Scenario:
-    name, names = file.name.lower(), bundled_scenes()
+def load_bundled(name: str) -> Scenario:
+    file, name, names = Path(name), name.lower(), bundled_scenes()
     if name not in names:
         hint = suggestion(name, names) or f" The scenes are: {', '.join(names)}."
         raise file_error(file, f"there is no such file or bundled scene.{hint}")

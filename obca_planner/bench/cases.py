@@ -1,0 +1,77 @@
+"""Measuring one case."""
+
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from obca_planner.bench.figures import drive_figures, plan_figures
+from obca_planner.bench.outcome import Figures, failure
+from obca_planner.control import SimulatorSettings, drive
+from obca_planner.errors import PlanningError
+from obca_planner.planning import plan
+from obca_planner.scenario import Scenario
+
+MEGABYTE = 1e6
+
+
+@dataclass(frozen=True)
+class Case:
+    """A query that is loaded in the process that plans it, outside the timing."""
+
+    name: str
+    load: Callable[[], Scenario]
+    group: str = ""
+    car: SimulatorSettings | None = None
+    """The simulated car that drives the plan, if any."""
+    trace_memory: bool = False
+    """Plan a second time, slowly, to see how much Python, numpy and the kernels allocate."""
+
+
+def measure(case: Case) -> Figures:
+    """The case's row. Whatever goes wrong is a row too, so that one case cannot end a run."""
+    row: Figures = {"name": case.name, "group": case.group}
+    try:
+        _fill(row, case)
+    except PlanningError as error:
+        row |= failure(error.code, str(error))
+    except Exception as error:
+        row |= failure("crashed", f"{type(error).__name__}: {error}")
+    return row | {"peak_memory_mb": _peak_memory()}
+
+
+def _fill(row: Figures, case: Case) -> None:
+    scenario = case.load()
+    began = time.perf_counter()
+    try:
+        result = plan(scenario)
+    finally:
+        row["plan_time"] = time.perf_counter() - began
+    row |= plan_figures(result)
+    if case.car is not None:
+        row |= drive_figures(scenario, drive(scenario, result.trajectory, case.car))
+    if case.trace_memory:
+        row["allocated_mb"] = _allocated(case.load())
+
+
+def _allocated(scenario: Scenario) -> float:
+    tracemalloc.start()
+    try:
+        plan(scenario)
+        return tracemalloc.get_traced_memory()[1] / MEGABYTE
+    finally:
+        tracemalloc.stop()
+
+
+def _peak_memory() -> float | None:
+    """The most that this process has had resident."""
+    with suppress(OSError, IndexError):  # on Linux, getrusage would count the parent's peak too
+        return int(Path("/proc/self/status").read_bytes().partition(b"VmHWM:")[2].split()[0]) * 1024 / MEGABYTE
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MEGABYTE
+    return None

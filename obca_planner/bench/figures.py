@@ -1,0 +1,47 @@
+"""The figures of one plan and one drive, as `--json` prints them."""
+
+import math
+
+import numpy as np
+
+from obca_planner.bench.outcome import Figures, failure
+from obca_planner.control import DriveResult
+from obca_planner.planning import PlanResult, least_clearance
+from obca_planner.scenario import Scenario
+
+
+def plan_figures(result: PlanResult) -> Figures:
+    trajectory = result.trajectory
+    return {
+        "success": True,
+        "optimized": bool(result.optimized),
+        "duration": trajectory.duration,
+        "length": trajectory.length,
+        "gear_changes": trajectory.gear_changes,
+        "steering_travel": float(abs(np.diff(trajectory.steering)).sum()),
+        "clearance": _finite(result.clearance),
+        "timings": dict(result.timings),
+    }
+
+
+def drive_figures(scenario: Scenario, driven: DriveResult) -> Figures:
+    """To be merged into the plan's. A drive that touches anything has failed, wherever it ends."""
+    clearance = least_clearance(scenario, driven.trajectory)
+    drive = {
+        "arrived": bool(driven.arrived),
+        "duration": driven.trajectory.duration,
+        "clearance": _finite(clearance),
+        "tracking_error": float(driven.tracking_error),
+        "position_error": float(driven.position_error),
+        "heading_error": float(driven.heading_error),
+    }
+    if clearance <= 0:
+        return {**failure("contact", "the car touched an obstacle. Raise the margin."), "drive": drive}
+    if not driven.arrived:
+        return {**failure("not_arrived", driven.reason), "drive": drive}
+    return {"drive": drive}
+
+
+def _finite(number: float) -> float | None:
+    """JSON has no infinity."""
+    return float(number) if math.isfinite(number) else None

@@ -1,0 +1,55 @@
+"""From a command line to an exit status."""
+
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+
+from obca_planner.bench.outcome import Figures, failure
+from obca_planner.cli.arguments import parse_arguments
+from obca_planner.errors import PlanningError
+
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `obca` with these arguments, or the process's own, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
+    try:
+        status = _run(sys.argv[1:] if argv is None else list(argv))
+        print(end="", flush=True)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush fails again
+        return PIPE_CLOSED
+    return status
+
+
+def _run(argv: list[str]) -> int:
+    try:
+        outcome = _dispatch(argv)
+    except SystemExit:  # --help and --version
+        return 0
+    except PlanningError as error:
+        outcome = failure(error.code, str(error))
+    if "--json" in argv:
+        print(json.dumps(outcome, allow_nan=False))
+    if "error" in outcome:
+        print(f"obca: {outcome['error']}: {outcome['message']}", file=sys.stderr)
+    if outcome["success"]:
+        return 0
+    return 2 if outcome.get("error") == "invalid_input" else 1
+
+
+def _dispatch(argv: list[str]) -> Figures:
+    arguments = parse_arguments(argv)
+    if arguments.command == "bench":
+        from obca_planner.cli.bench_command import run_bench
+
+        return run_bench(arguments)
+    from obca_planner.cli.plan_command import run_query
+
+    return run_query(arguments)
