@@ -81,7 +81,7 @@ def _ending_right(x: float, y: float, turn: float, backwards: bool, words: Float
         slant = math.atan2(2.0, tangent)
         first = bearing + slant
         count = _put(words, count, (LEFT, STRAIGHT, RIGHT, 0.0, 0.0), (first, tangent, first - turn, 0.0, 0.0))
-        first = bearing + math.pi - slant
+        first = square + slant
         lengths = (first, -QUARTER, 4 - tangent, -QUARTER, first - turn)
         count = _put(words, count, (LEFT, RIGHT, STRAIGHT, LEFT, RIGHT), lengths)
     else:  # C C | C C, with equal middle arcs
