@@ -77,7 +77,7 @@ class Follower:
             self.stop("empty_path", "The path is empty.")
             return
         reference = self._checked_reference(poses, times)
-        path = np.asarray(poses, float).tobytes()
+        path = _fingerprint(poses, times)
         # A vehicle that did not obey has taught us nothing of use.
         disobeyed = self._fault and self._fault.reason in ("no_progress", "tracking_error")
         if disobeyed or self._next_setup != (self._car, self._settings):
@@ -228,3 +228,9 @@ class Follower:
         if self._response.sent.speed or now - self._last_moved < self._response.speed_delay + CONTROL_PERIOD / 2:
             return False
         return not (believe_odometry and report and abs(report.speed) >= STANDSTILL)
+
+
+def _fingerprint(poses: ArrayLike, times: ArrayLike | None) -> bytes:
+    """The same for a path that is only stamped afresh."""
+    stamps = np.zeros(0) if times is None else np.nan_to_num(np.ravel(times), posinf=0.0, neginf=0.0)
+    return np.asarray(poses, float).tobytes() + (stamps - stamps[:1]).round(3).tobytes()

@@ -11,7 +11,7 @@ from obca_planner.vehicles.car import Car
 SCHEDULE_SIZE = 17
 SETTLING_LENGTH = 0.15  # of the turning radius, at a crawl
 SETTLING_TIME = 0.3  # of the time from straight to full lock; the distance covered in it adds to the settling length
-HEADING_LEVER = 0.3  # of the car's length; a heading error costs as much as the offset that it makes this far ahead
+HEADING_LEVER = 0.5  # of the car's length; a heading error costs as much as the offset that it makes this far ahead
 
 
 class LateralGains:

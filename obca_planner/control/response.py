@@ -14,6 +14,7 @@ REMEMBERED_COMMANDS = 2000  # enough for the longest braking without odometry
 PREDICTION_STEP = 0.08  # s
 MAX_PREDICTION_STEPS = 50
 YAW_RATE_NOISE = 0.003  # rad/s
+TIMING_NOISE = 0.05  # s
 
 
 class Actuator:
@@ -47,9 +48,14 @@ class Actuator:
         reached = move_towards(value, target, self._rate * elapsed)
         return integral + reached * elapsed - (reached - value) * abs(reached - value) / self._rate / 2
 
-    def slope(self, t: float) -> float:
-        """Averaged over a control period, since within one the signal ramps and then rests."""
-        return (self.value(t + CONTROL_PERIOD / 2) - self.value(t - CONTROL_PERIOD / 2)) / CONTROL_PERIOD
+    def blurred(self, t: float, width: float) -> tuple[float, float]:
+        """The mean value and slope over `width` around `t`.
+
+        The slope spans a control period at least, since within one the signal ramps and then rests.
+        """
+        mean = (self.integral(t + width / 2) - self.integral(t - width / 2)) / width if width > 0.01 else self.value(t)
+        span = max(width, CONTROL_PERIOD)
+        return mean, (self.value(t + span / 2) - self.value(t - span / 2)) / span
 
 
 class _Fit:
@@ -66,7 +72,8 @@ class _Fit:
         residual = measured - self.gain * commanded - self.offset
         sensitivity = np.array((commanded, -self.gain * slope, 1.0))
         spread = self._covariance @ sensitivity
-        variance = float(sensitivity @ spread) + noise**2 + residual**2  # so that a wild sample counts for little
+        variance = float(sensitivity @ spread) + noise**2 + (slope * TIMING_NOISE) ** 2
+        variance = max(variance, (residual / 3) ** 2)  # so that a wild sample counts for little
         gain, delay, offset = (spread * (residual / variance)).tolist()
         self.gain = clamp(self.gain + gain, 0.7, 1.4)
         self.delay = clamp(self.delay + delay, 0.0, 2 * MAX_DELAY)
@@ -98,6 +105,11 @@ class Response:
     def steering_delay(self) -> float:
         return self._steering_fit.delay
 
+    @property
+    def steering_lag(self) -> float:
+        """How much later the steering answers than the speed."""
+        return max(self.steering_delay - self.speed_delay, 0.0)
+
     def assume(self, command: Command) -> None:
         """Forget what was sent, and take it that the vehicle has been doing `command`."""
         self.sent = command
@@ -114,15 +126,16 @@ class Response:
         if not self._adapt or abs(report.speed) < STANDSTILL:
             return
         then, scale = report.t - self.speed_delay, max(car.max_speed, car.max_reverse_speed)
-        speed, acceleration = self._speed.value(then), self._speed.slope(then)
+        speed, acceleration = self._speed.blurred(then, 0.0)
         self._speed_fit.update(report.speed / scale, speed / scale, acceleration / scale, 0.01)
 
         then, scale = report.t - self.steering_delay, car.max_curvature
-        tangent, full_turn = math.tan(self._steering.value(then)), report.speed * scale
+        steering, steering_rate = self._steering.blurred(then, 2 * self.steering_lag)  # a lag blurs as it delays
+        tangent, full_turn = math.tan(steering), report.speed * scale
         self._steering_fit.update(
             report.yaw_rate / full_turn,
             tangent / car.wheelbase / scale,
-            (1 + tangent**2) * self._steering.slope(then) / car.wheelbase / scale,
+            (1 + tangent**2) * steering_rate / car.wheelbase / scale,
             0.02 + YAW_RATE_NOISE / abs(full_turn),
         )
 

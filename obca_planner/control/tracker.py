@@ -16,7 +16,8 @@ END_TOLERANCE = 5e-4  # m
 SLOWEST = 0.004  # m/s while driving
 WHEEL_LAG_THAT_HALVES_SPEED = 0.08  # of the lock
 HELD_WHEEL = 0.002  # of the car's length before the leg's end
-HEADING_ONLY = 0.15  # of the car's length before the leg's end
+SPEED_PREVIEW = 0.2  # of the car's length
+HEADING_ONLY = 0.3  # of the car's length before the leg's end
 
 
 class Tracker:
@@ -54,7 +55,9 @@ class Tracker:
         """Feed-forward from the leg's curvature, and LQR on the errors."""
         car, leg, response, (s, lateral, heading) = self._car, self.leg, self._response, self.offset
         speed = abs(response.sent.speed)
-        offset_gain, heading_gain = self._gains.at(leg.direction, speed)
+        # Moving off, the gains for a crawl would turn the wheel far, only to turn it back a moment later.
+        coming_speed = max(speed, leg.speed_at(s + SPEED_PREVIEW * car.length))
+        offset_gain, heading_gain = self._gains.at(leg.direction, coming_speed)
         # An offset cannot be mended in the last stretch, and trying would only spoil the heading.
         offset_gain *= clamp((leg.length - s) / (HEADING_ONLY * car.length), 0.0, 1.0)
         steepest = abs(heading_gain) * self._settings.max_heading_error / 2  # of the approach from far off
@@ -69,10 +72,8 @@ class Tracker:
         """The next signed speed: a = a_ff + P (v_ref - v), slowed while the wheel is `wheel_lag` short of its angle."""
         car, leg = self._car, self.leg
         speed = leg.direction * self._response.sent.speed
-        here, stride = max(self.s, 0.0), max(speed * CONTROL_PERIOD, 1e-3)
         slowdown = 1 + (wheel_lag / (WHEEL_LAG_THAT_HALVES_SPEED * car.max_steering_angle)) ** 2
-        reference, ahead = leg.speed_at(here) / slowdown, leg.speed_at(here + stride) / slowdown
-        feed_forward = (ahead**2 - reference**2) / (2 * stride)
+        reference, feed_forward = leg.speed_at(self.s) / slowdown, self._acceleration(speed) / slowdown**2
         if feed_forward < 0:  # a car that is slower than the reference must not stall before the end
             feed_forward *= min(speed / reference, 1.0)
         wanted = speed + (feed_forward + SPEED_GAIN * (reference - speed)) * dt
@@ -81,11 +82,18 @@ class Tracker:
 
     def _feed_forward(self, s: float, speed: float) -> float:
         """The curvature far enough ahead that a wheel which ramps to it and then rests is right on average."""
-        car, stride = self._car, speed * CONTROL_PERIOD
+        car, lead = self._car, self._response.steering_lag
+        gained = self._acceleration(speed) * lead  # by commands that are yet to be sent
+        s, stride = s + max(gained, -speed) * lead / 2, max(speed + gained, 0.0) * CONTROL_PERIOD
         here, ahead = self.leg.curvature_at(s), self.leg.curvature_at(s + stride)
         swing = math.atan(car.wheelbase * ahead) - math.atan(car.wheelbase * here)
         ramping = min(abs(swing) / (car.max_steering_rate * CONTROL_PERIOD), 1.0)
         return here + (ahead - here) * (1 + ramping) / 2
+
+    def _acceleration(self, speed: float) -> float:
+        """The reference's, over the next control period."""
+        here, stride = max(self.s, 0.0), max(speed * CONTROL_PERIOD, 1e-3)
+        return (self.leg.speed_at(here + stride) ** 2 - self.leg.speed_at(here) ** 2) / (2 * stride)
 
     def _speed_that_stops(self) -> float:
         braking = BRAKING_SHARE * self._car.max_acceleration

@@ -23,7 +23,7 @@ class WheelTurn:
         self._car = car
         turn = abs(target - response.sent.steering)
         longest_turn = turn if known else abs(target) + car.max_steering_angle
-        lag = max(response.steering_delay - response.speed_delay, 0.0)
+        lag = response.steering_lag
         self._earliest = now + turn / car.max_steering_rate + 2 * lag
         self._latest = now + longest_turn / car.max_steering_rate + 3 * lag + UNCONFIRMED_WAIT
         self._confirmations = 0

@@ -243,6 +243,11 @@ class TestTakingOver:
         assert gears(bench) == [1, -1, 1]
         assert_parked(bench, plan.poses[-1])
 
+    def test_the_same_poses_with_slower_times_slow_the_car(self):
+        bench, plan = self.rolling(), manoeuvre([(30, 0.2, 0.2)])
+        bench.follower.follow(plan.poses, 2 * plan.t)
+        assert bench.run(3).speed == pytest.approx(0.95, abs=0.01)
+
     def test_a_cancelled_manoeuvre_is_resumed_where_it_stopped(self):
         plan = manoeuvre([(0.4, 0.9, 0.9), (-0.4, -0.9, -0.9), (0.4, 0.9, 0.9), (-0.4, -0.9, -0.9)])
         bench = Bench().follow(plan)
