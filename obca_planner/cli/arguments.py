@@ -24,10 +24,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    return build_parser().parse_args(_shield_negative_numbers(argv))
+    return _parser().parse_args(_shield_negative_numbers(argv))
 
 
-def build_parser() -> argparse.ArgumentParser:
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="obca", description="Parks vehicles in tight spaces. Try: obca drive reverse --plot out.gif")
     parser.add_argument("--version", action="version", version=f"obca {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

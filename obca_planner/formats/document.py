@@ -23,6 +23,7 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _PLAIN_TAGS = frozenset(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map"))
 _SEMICOLON_BETWEEN_LISTS = re.compile(r"(?<=\]) *;(?=\s*\[)")
+_SLASH_COMMENT = re.compile(r"^ *//.*", re.MULTILINE)
 
 
 class Node(NamedTuple):
@@ -35,7 +36,7 @@ class Node(NamedTuple):
 
 def parse_document(path: Path, text: str) -> Node:
     """The file's one document. Keys are in lower case."""
-    text = _SEMICOLON_BETWEEN_LISTS.sub(",", text.expandtabs(2))
+    text = _SEMICOLON_BETWEEN_LISTS.sub(",", _SLASH_COMMENT.sub("", text.expandtabs(2)))
     try:
         return _Composer(path, yaml.parse(text, Loader=_Loader)).document()
     except yaml.MarkedYAMLError as error:

@@ -27,6 +27,7 @@ TPCAP_SUFFIXES = (".csv", ".tsv")
 _SHAPES = ("polygon", "polyline", "circle", "ellipse")
 _SECTIONS = {group.section: group for group in SETTING_GROUPS}
 _KEYS = ("start", "goal", "obstacles", "map", "bounds", *declared(Scenario), *_SECTIONS, "version")
+_MAY_BE_EMPTY = ("obstacles", "map", "bounds", "footprint", *_SECTIONS)
 _HOMES = {
     **dict.fromkeys(_KEYS, "at the top level, not indented"),
     **dict.fromkeys(_SHAPES, "in the list under `obstacles:`"),
@@ -92,9 +93,14 @@ def _read_document(path: Path, text: str) -> Scenario:
     values, root = Values(path), parse_document(path, text)
     _check_version(values, root)
     entries = values.entries(root, "the scenario", _KEYS, required=("start", "goal"), elsewhere=_HOMES)
-    fields = {key: _field(values, key, node) for key, node in entries.items() if key != "version"}
+    fields = {key: _field(values, key, node) for key, node in _given(entries).items() if key != "version"}
     with located(path):
         return Scenario(**fields)
+
+
+def _given(entries: dict[str, Node]) -> dict[str, Node]:
+    """An empty part is an absent one. An empty number is more likely forgotten, so it stays to be refused."""
+    return {key: node for key, node in entries.items() if node.value is not None or key not in _MAY_BE_EMPTY}
 
 
 def _refuse_too_many_points(path: Path, text: str) -> None:
@@ -143,7 +149,7 @@ def _group(values: Values, node: Node, group: type[SettingGroup]) -> SettingGrou
     settings = declared(group)
     keys = [*settings, "footprint"] if group is Car else list(settings)
     fields = {}
-    for key, child in values.entries(node, group.section, keys, elsewhere=_HOMES).items():
+    for key, child in _given(values.entries(node, group.section, keys, elsewhere=_HOMES)).items():
         name = f"{group.section}.{key}"
         fields[key] = values.setting(child, name, settings[key]) if key in settings else values.points(child, name)
     with values.at(node):

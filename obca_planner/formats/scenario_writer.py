@@ -29,9 +29,9 @@ def save_scenario(scenario: Scenario, path: FilePath) -> None:
     content, it is shared by the queries saved in one folder, and never changes under one of them.
     Raises `PlanningError` with the code `invalid_input`.
     """
-    file = as_path(path)
     if not isinstance(scenario, Scenario):
         raise invalid_input(f"save_scenario takes a Scenario and then a path, but got a {type(scenario).__name__}.")
+    file = as_path(path)
     if file.suffix.lower() not in DOCUMENT_SUFFIXES:
         raise file_error(file, f"a scenario's name must end in one of: {', '.join(DOCUMENT_SUFFIXES)}.")
     document = _document(scenario)

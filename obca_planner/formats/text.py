@@ -23,7 +23,9 @@ _BYTE_ORDER_MARKS = (
 )
 _ODD_SPACE = re.compile("[\u00a0\u2009\u202f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?[a-zA-Z°%]")
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # pasted along from a page of documentation
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -81,7 +83,7 @@ def _nearest_file(path: Path) -> str:
 def read_text(path: Path) -> str:
     data = read_bytes(path, MAX_TEXT_BYTES)
     with located(path):
-        return decode(data)
+        return _CODE_FENCE.sub("", decode(data))
 
 
 def decode(data: bytes) -> str:
@@ -124,5 +126,5 @@ def parse_number(name: str, text: str) -> float:
         number = float(text.replace(",", "."))
         if math.isfinite(number):
             return number
-    hint = " Write it without a unit, in metres, seconds or radians." if _NUMBER.match(text) else ""
+    hint = " Write it without a unit, in metres, seconds or radians." if _WITH_UNIT.match(text) else ""
     raise invalid_input(f"{name} is {reprlib.repr(text)}, but must be a finite number.{hint}")

@@ -4,6 +4,7 @@ A case is the numbers x0, y0, yaw0, xf, yf, yawf, m, n1 .. nm, and then the vert
 """
 
 import re
+import reprlib
 from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import accumulate
@@ -27,8 +28,15 @@ MARGIN = 0.02
 _HEAD = 7  # two poses and the number of obstacles
 _LAYOUT = "A TPCAP case is x0, y0, yaw0, xf, yf, yawf, m, n1..nm, then x and y of each vertex."
 _SEPARATORS = str.maketrans(";|\"'", "    ")
-_CAPTION = re.compile(r"[\s,;\"']*(?:[^\W\d]|#|$)")
-_ROUNDED = re.compile(r"\d\.(\d+)[eE]\+?0*([6-9]|1\d)\b")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #DIV/0!
+_CAPTION = re.compile(r"[\s,;\"']*(?:[^\W\d]|$)")
+_DECIMAL = re.compile(r"\d\.\d")
+_QUOTED_DECIMAL = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
+_IRREGULARITIES = (
+    (re.compile(r"(?<![\d.])[1-9]\d{0,2}([, '])\d{3}\1\d{3}(?!\d)"), "groups its digits. Write them in one run"),
+    (re.compile(r"^ *[,;\t] *[-\d]|[,;\t] *(?:\"\")?[,;\t] *\"?[-\d]", re.MULTILINE), "has an empty cell"),
+)
+_ROUNDED = re.compile(r"\d\.(\d+)[eE]\+0*([6-9]|1\d)\b")
 
 
 @dataclass(frozen=True)
@@ -70,33 +78,54 @@ def read_tpcap(path: Path, text: str) -> Scenario:
     """The case, with the competition's car. Its own counts tell whether commas separate values or mark decimals."""
     lines = _data_lines(text)
     data = "\n".join(lines)
+    if not data.strip():
+        raise file_error(path, f"the file is empty. {_LAYOUT}")
     _refuse_rounded(path, data)
     comma_meanings = [" ", "."] if "," in data and "." not in data else [" "]
     if re.search(r"[;\t\"][-+]?\d+,\d", data):
         comma_meanings.reverse()  # the likelier reading goes first, since its error is the one reported
     cases, errors = [], []
     for meaning in comma_meanings:
-        rows = [line.replace(",", meaning).translate(_SEPARATORS).split() for line in lines]
+        rows = [_split(line, meaning) for line in lines]
         try:
             cases.append(_case(_Words(path, [word for row in rows for word in row], list(accumulate(map(len, rows))))))
         except FileError as error:
             errors.append(error)
     if not cases:
-        raise errors[0]
+        raise FileError("invalid_input", f"{errors[0]}{_irregularity(text, data)}")
     if len(cases) > 1 and re.search(r"\d,\d", data):
         raise file_error(path, "its commas could separate values or mark decimals. Write decimal points.")
     return cases[0]
 
 
+def _split(line: str, comma: str) -> list[str]:
+    """The line's values, with `comma` in place of each comma that could be a decimal mark."""
+    if _QUOTED_DECIMAL.search(line):
+        line = _QUOTED_DECIMAL.sub(rf"\1{comma}\2", line).replace(",", " ")
+    return line.replace(",", comma).translate(_SEPARATORS).split()
+
+
 def _data_lines(text: str) -> list[str]:
     """Every line, with comments, and any title or header above the numbers, left blank."""
-    lines = [line.partition("#")[0] for line in text.split("\n")]
+    lines = _COMMENT.sub("", text).split("\n")
     last = max((index for index, line in enumerate(lines) if line.strip()), default=0)
     for index in range(last):
-        if not _CAPTION.match(lines[index]):
+        if not _CAPTION.match(lines[index]) or len(_DECIMAL.findall(lines[index])) > 2:
             break
         lines[index] = ""
     return lines
+
+
+def _irregularity(text: str, data: str) -> str:
+    """A sentence on what may have put the values out of step."""
+    for pattern, fault in _IRREGULARITIES:
+        if match := pattern.search(data):
+            line = data.count("\n", 0, match.start()) + 1
+            return f" Line {line}, near {data[max(0, match.start() - 8):match.end() + 8].strip()!r}, {fault}."
+    for line, (written, kept) in enumerate(zip(text.split("\n"), data.split("\n"), strict=True), 1):
+        if not kept and _COMMENT.sub("", written).strip():
+            return f" Line {line}, {reprlib.repr(written)}, was taken for a title."
+    return ""
 
 
 def _refuse_rounded(path: Path, data: str) -> None:
@@ -107,16 +136,16 @@ def _refuse_rounded(path: Path, data: str) -> None:
 
 
 def _case(words: _Words) -> Scenario:
+    poses = words.numbers(0, _HEAD - 1).tolist()
     (obstacles,) = words.counts(_HEAD - 1, _HEAD, "the number of obstacles", least=0)
     sizes = words.counts(_HEAD, _HEAD + obstacles, "an obstacle's number of vertices", least=3)
     expected = _HEAD + obstacles + 2 * sum(sizes)
-    poses = words.numbers(0, _HEAD - 1).tolist()
     coordinates = words.numbers(_HEAD + obstacles, expected + 1)
     if len(words.words) != expected:
         raise file_error(
             words.path,
             f"the file has {len(words.words)} values, but {obstacles} obstacles with {sum(sizes)} vertices need "
-            f"{expected}. Look for an empty or extra cell. {_LAYOUT}",
+            f"{expected}. {_LAYOUT}",
         )
     vertices = coordinates.reshape(-1, 2)
     with located(words.path):

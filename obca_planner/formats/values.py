@@ -34,18 +34,17 @@ class Values:
         self, node: Node, name: str, valid: Collection[str], required: Collection[str] = (),
         elsewhere: Mapping[str, str] | None = None,
     ) -> dict[str, Node]:
-        """The keys that have a value. `elsewhere` says where keys that are valid in another place belong."""
+        """`elsewhere` says where keys that are valid in another place belong."""
         if not isinstance(node.value, dict):
             raise self._wrong(node, name, f"keys with values, out of: {', '.join(valid)}")
         for key, child in node.value.items():
             if key not in valid:
                 hint = _key_hint(key, valid, elsewhere or {})
                 raise self.error(child, f"{name} has the unknown key {reprlib.repr(key)}.{hint}")
-        given = {key: child for key, child in node.value.items() if child.value is not None}
         for key in required:
-            if key not in given:
-                raise self.error(node.value.get(key, node), f"{name} needs a value for '{key}'.")
-        return given
+            if key not in node.value:
+                raise self.error(node, f"{name} needs the key '{key}'.")
+        return dict(node.value)
 
     def items(self, node: Node, name: str, wanted: str) -> list[Node]:
         if not isinstance(node.value, list):

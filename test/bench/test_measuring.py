@@ -1,0 +1,93 @@
+import os
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from file_forms import refusal, written
+
+from obca_planner import Circle, Scenario, Trajectory
+from obca_planner.bench import scaling
+from obca_planner.bench.baseline import compare_with_baseline
+from obca_planner.bench.cases import Case, measure
+from obca_planner.bench.figures import drive_figures
+from obca_planner.bench.suites import generated_cases, paper_cases
+from obca_planner.bench.summary import report_of
+from obca_planner.bench.workers import run_cases
+from obca_planner.control import DriveResult
+
+OPEN_GROUND = Scenario((0, 0, 0), (10, 0, 0))
+
+
+def test_the_experiments_have_their_stated_cases():
+    queries = {(scenario.start, scenario.goal) for scenario in (case.load() for case in paper_cases(1))}
+    assert len(queries) == 114
+    assert len(generated_cases("carparks", 1) + generated_cases("kerbs", 1)) == 500
+
+
+def test_a_summary_counts_failures_in_the_times_but_not_in_the_manoeuvres():
+    solved = {"group": "a", "success": True, "optimized": True, "clearance": None}
+    report = report_of("run", [
+        solved | {"plan_time": 1.0, "duration": 10.0, "peak_memory_mb": 200},
+        solved | {"plan_time": 2.0, "duration": 20.0, "optimized": False},
+        {"group": "b", "success": False, "error": "timeout", "plan_time": 9.0, "peak_memory_mb": 300},
+        {"group": "b", "success": False, "error": "invalid_input"},
+    ])
+    summary = report["summary"]
+    assert (report["success"], summary["cases"], summary["solved"], summary["optimized"]) == (False, 4, 2, 1)
+    assert (summary["plan_time"]["median"], summary["plan_time"]["mean"], summary["duration"]["mean"]) == (2, 4, 15)
+    assert (summary["clearance"], summary["peak_memory_mb"]) == (None, 300)
+    assert report["groups"]["b"]["errors"] == {"timeout": 1, "invalid_input": 1}
+
+
+def test_a_drive_fails_on_contact_or_when_it_stops_short(compiled):
+    x = np.linspace(0, 10, 201)
+    driven = DriveResult(Trajectory(x, x, *np.zeros((5, 201))), True, "", 0.0, 0.0, 0.0)
+    assert "error" not in drive_figures(OPEN_GROUND, driven)
+    assert drive_figures(replace(OPEN_GROUND, obstacles=(Circle((6, 1), 0.1),)), driven)["error"] == "contact"
+    assert drive_figures(OPEN_GROUND, replace(driven, arrived=False))["error"] == "not_arrived"
+
+
+def test_an_unforeseen_exception_is_a_row():
+    row = measure(Case("broken", lambda: 1 / 0))
+    assert (row["success"], row["error"]) == (False, "crashed")
+    assert "ZeroDivisionError" in row["message"]
+
+
+def test_a_worker_that_dies_spoils_only_what_it_had_not_finished(compiled):
+    cases = [Case("good", partial(replace, OPEN_GROUND), trace_memory=True), Case("fatal", partial(os._exit, 1))]
+    good, fatal = run_cases(cases, 1, lambda: None)
+    assert good["success"]
+    assert 0 < good["allocated_mb"] < good["peak_memory_mb"]
+    assert fatal["error"] == "crashed"
+
+
+def test_scaling_gives_no_ratio_where_a_query_failed():
+    rows = [
+        {"group": f"{name} x{factor}", "success": (name, factor) != ("cells", 10), "plan_time": 1 + factor}
+        for name in scaling.DIMENSIONS for factor in (1, 10)
+    ]
+    ratios = scaling.scaling_ratios(rows)
+    assert (ratios["route length"]["time"], ratios["cells"]["time"]) == (5.5, None)
+
+
+OURS = {"reverse": {"cases": 3, "plan_time": {"mean": 0.05}}}
+SCRIPT = """
+import json, os, sys
+assert os.access(os.environ["NUMBA_CACHE_DIR"], os.W_OK)
+print("a solver's banner")
+print(json.dumps(dict(scene="reverse", cases=57 // int(sys.argv[1]), solved=3, total_s=1.0, maneuver_s=26.0)))
+"""
+
+
+def test_the_ratio_is_the_baseline_s_time_over_ours(tmp_path):
+    assert compare_with_baseline(written(tmp_path / "b.py", SCRIPT), 19, OURS)["reverse"]["ratio"] == 20
+
+
+@pytest.mark.parametrize(("script", "cause"), [
+    (SCRIPT.replace("57 //", "99 //"), "did not run the 3 starts"),
+    (SCRIPT.replace("1.0", "float('nan')"), "cannot read"),
+    ("import nothing_of_this_name", "nothing_of_this_name"),
+], ids=["other starts", "no time", "fails"])
+def test_a_baseline_that_does_not_fit_is_refused(tmp_path, script, cause):
+    assert cause in refusal(compare_with_baseline, written(tmp_path / "b.py", script), 19, OURS)

@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from file_forms import contents, refusal, written
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from judging import needs_shared, referee
+
+from obca_planner import (
+    Car,
+    Circle,
+    Ellipse,
+    GoalTolerance,
+    OccupancyGrid,
+    OccupancySettings,
+    PlannerSettings,
+    Polygon,
+    Polyline,
+    Scenario,
+    load_scenario,
+    save_scenario,
+)
+
+TRINARY = OccupancyGrid([[0, 100, -1], [0, 0, 100]], 0.1 + 0.2, (1e9 / 3, -2, 0.7))
+COSTMAP = OccupancyGrid(np.arange(-1, 101).reshape(6, 17), 0.05)
+QUERY = Scenario(
+    (1 / 3, 1e-7, -7, 0.5, -0.1), (5, 6, 7),
+    (Polygon([(0, 0), (4, 0), (4, 2)]), Polyline([(0, 5), (9, 5)]), Circle((3, 7), 0.3), Ellipse((8, 2), (2, 1), 0.4)),
+    bounds=(-20, -20, 30, 20), margin=1e-5, vehicle=Car(width=1.7, footprint=((3, 1), (-1, 1), (-1, -1), (3, -1))),
+    goal_tolerance=GoalTolerance(0.1, 0.2, 0.3), occupancy=OccupancySettings(99, True),
+    planner=PlannerSettings(method="search", time_limit=2.5),
+)
+FIRST_VERSION = """\
+version: 1
+start: [1.0, 2.0, 0.5, 0.0, 0.0]
+goal: [5.0, 6.0, 0.0]
+margin: 0.05
+vehicle: {wheelbase: 2.7, front_overhang: 1.0, rear_overhang: 1.0, width: 2.0, max_speed: 2.0, max_reverse_speed: 1.0,
+  max_acceleration: 1.0, max_steering_angle: 0.6, max_steering_rate: 0.6}
+goal_tolerance: {lateral: 0.0, longitudinal: 0.0, heading: 0.0}
+occupancy: {threshold: 50, allow_unknown: false}
+planner: {method: obca, formulation: planes, solver: fatrop, time_limit: 10.0, reserve: 0.1}
+obstacles: []
+"""
+
+
+@pytest.mark.parametrize("name", ["a.yaml", "a.JSON"])
+@pytest.mark.parametrize("grid", [None, TRINARY, COSTMAP])
+def test_a_query_reads_back_exactly_after_its_folder_has_moved(tmp_path, name, grid):
+    (tmp_path / "here").mkdir()
+    save_scenario(replace(QUERY, map=grid), tmp_path / "here" / name)
+    assert contents(load_scenario((tmp_path / "here").rename(tmp_path / "there") / name)) == contents(
+        replace(QUERY, map=grid)
+    )
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(*[st.floats(-1e11, 1e11)] * 2), min_size=2, max_size=5))
+def test_any_coordinate_reads_back_exactly_and_in_plain_yaml(tmp_path_factory, points):
+    path = tmp_path_factory.getbasetemp() / "saved.yaml"
+    save_scenario(replace(QUERY, obstacles=(Polyline(points),)), path)
+    assert load_scenario(path).obstacles[0].points.tolist() == [list(point) for point in points]
+    assert yaml.safe_load(path.read_text())["obstacles"] == [{"polyline": [list(point) for point in points]}]
+
+
+def test_a_file_saved_by_the_first_release_still_opens(tmp_path):
+    assert load_scenario(written(tmp_path / "a.yaml", FIRST_VERSION)).start == (1, 2, 0.5, 0, 0)
+
+
+def test_queries_share_a_map_and_never_replace_one(tmp_path):
+    for name, grid in (("a.yaml", TRINARY), ("b.yaml", TRINARY), ("a.yaml", COSTMAP)):
+        save_scenario(replace(QUERY, map=grid), tmp_path / name)
+    assert len(list(tmp_path.glob("*.png"))) == 2
+    assert contents(load_scenario(tmp_path / "b.yaml").map) == contents(TRINARY)
+
+
+@needs_shared
+def test_the_referee_reads_a_saved_map(tmp_path):
+    save_scenario(replace(QUERY, map=TRINARY), tmp_path / "a.yaml")
+    blocked, _, _ = referee().read_map(referee().read_scenario(tmp_path / "a.yaml")["map"])
+    assert blocked.tolist() == [[False, True, True], [False, False, True]]
+
+
+def test_a_bad_call_is_refused_and_leaves_nothing(tmp_path):
+    assert ".yaml" in refusal(save_scenario, replace(QUERY, map=TRINARY), tmp_path / "a.csv")
+    assert "cannot write" in refusal(save_scenario, QUERY, tmp_path / "nowhere" / "a.yaml")
+    assert "a Scenario and then a path" in refusal(save_scenario, tmp_path / "a.yaml", QUERY)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,98 @@
+"""Pictures are judged by their pixels: the colour that is found at a point of the world."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from file_forms import refusal
+from matplotlib.colors import to_hex
+from PIL import Image
+
+from obca_planner import Circle, Ellipse, OccupancyGrid, PlanResult, Polygon, Polyline, Scenario, Trajectory
+from obca_planner.geometry.pose import Pose
+from obca_planner.plotting import save_picture, style
+from obca_planner.plotting.animation import MAX_FRAMES
+from obca_planner.plotting.sheet import STILL_DPI, draw_sheet
+
+QUERY = Scenario((0, 0, 0), (15, 0, 0))
+
+
+def there_and_back(x=0.0, y=0.0):
+    """20 m forward and 5 m back."""
+    t = np.linspace(0, 25, 501)
+    speed, zero = np.sign(20 - t), 0 * t
+    trajectory = Trajectory(t, x + 20 - abs(20 - t), y + zero, zero, speed, zero, zero)
+    return PlanResult(trajectory, True, np.inf, trajectory.poses, {})
+
+
+def colours_near(scenario, result, points, reach=2):
+    sheet = draw_sheet(scenario, result, None, STILL_DPI)
+    sheet.canvas.draw()
+    pixels = np.asarray(sheet.canvas.buffer_rgba())[::-1]
+    spots = sheet.scene.transData.transform(np.array(points) - sheet.view.offset).astype(int)
+    patches = (pixels[y - reach:y + reach + 1, x - reach:x + reach + 1].reshape(-1, 4) for x, y in spots)
+    return [{to_hex(pixel / 255) for pixel in patch} for patch in patches]
+
+
+@pytest.mark.parametrize("origin", [(0.0, 0.0), (4.4e9, -3.5e8)])
+def test_everything_is_drawn_where_it_is(origin):
+    at = Pose(*origin, 0.0).to_world
+    obstacles = (
+        Polygon(at([(0, 2), (3, 2), (3, 4), (0, 4)])), Circle(tuple(at((6, 3))), 0.5),
+        Ellipse(tuple(at((10, 3))), (0.3, 2), np.pi / 2), Polyline(at([(14, 3), (18, 3), (9000, 7000)])),
+    )
+    bounds = (*at((-9, -3)), *at((40, 9)))
+    scenario = Scenario((*at((0, 0)), 0), (*at((15, 0)), 0), obstacles, bounds=bounds)
+    expected = {
+        (1, 3): style.OBSTACLE, (6, 3): style.OBSTACLE, (11.5, 3): style.OBSTACLE, (10, 3.8): style.FREE,
+        (8, -2): style.FREE, (8, 0): style.FORWARD, (16, 0): style.REVERSE, (16, 3): style.OBSTACLE_EDGE,
+        (23.3, 0.7): style.SWEPT,
+    }
+    *found, out_of_bounds = colours_near(scenario, there_and_back(*origin), at([*expected, (8, -3.7)]))
+    for (point, colour), colours in zip(expected.items(), found, strict=True):
+        assert colour in colours, point
+    assert style.FREE not in out_of_bounds
+
+
+def test_a_turned_map_shows_one_small_occupied_cell():
+    cells = np.zeros((2000, 2000), np.int8)
+    cells[1000, 1300], cells[700:800, 1000:1100] = 100, -1
+    origin = Pose(8, -14, 0.8)
+    spots = origin.to_world([(13.005, 10.005), (10.5, 7.5), (12, 12)])
+    found = colours_near(replace(QUERY, map=OccupancyGrid(cells, 0.01, origin)), None, spots)
+    assert found == [{style.OBSTACLE_EDGE, style.FREE}, {style.UNKNOWN}, {style.FREE}]
+
+
+def test_an_animation_is_small_and_its_car_goes_from_start_to_goal(tmp_path):
+    save_picture(tmp_path / "a.GIF", QUERY, there_and_back())
+    places = []
+    with Image.open(tmp_path / "a.GIF") as gif:
+        assert gif.n_frames == MAX_FRAMES
+        for frame in (0, 95, gif.n_frames - 1):
+            gif.seek(frame)
+            red, green, blue = np.asarray(gif.convert("RGB"), int).transpose(2, 0, 1)
+            places.append(np.nonzero((red > 220) & (green > 170) & (blue < 120))[1].mean())
+    assert (places[2] - places[0]) / (places[1] - places[0]) == pytest.approx(15 / 20, abs=0.02)
+    assert (tmp_path / "a.GIF").stat().st_size < 1e6
+
+
+@pytest.mark.parametrize("suffix", ["png", "gif"])
+def test_no_plan_a_plan_of_one_row_and_a_drive_alone_can_be_drawn(tmp_path, suffix):
+    standing = Trajectory(*np.zeros((7, 1)))
+    far_map = replace(QUERY, map=OccupancyGrid([[0]], 1.0, (500, 500, 0)))
+    for result, driven in ((None, None), (PlanResult(standing, False, 1.0, np.empty(0), {}), None), (None, standing)):
+        save_picture(tmp_path / f"a.{suffix}", far_map, result, driven)
+        with Image.open(tmp_path / f"a.{suffix}") as picture:
+            assert picture.format == suffix.upper()
+
+
+def test_a_bad_name_is_refused(tmp_path):
+    assert ".png or .gif" in refusal(save_picture, tmp_path / "a.jpg", QUERY, None)
+    assert "cannot write" in refusal(save_picture, tmp_path / "nowhere" / "a.png", QUERY, None)
+
+
+def test_pyplot_stays_out():
+    code = "import sys, obca_planner.plotting; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
