@@ -66,6 +66,7 @@ class Bench:
         (self.x, self.y, self.yaw), self.speed, self.steering = start, speed, steering
         self.report = lambda odometry: odometry
         self.actuate = lambda speed, steering: (speed, steering)
+        self.speed_lag = 0.01  # s; one tick, so none
         self.ticks, self.target = 0, (speed, steering)
         self.queue = deque([None] * round(delay / 0.01))
         self.rows, self.commands, self.states = [], [], []
@@ -112,7 +113,7 @@ class Bench:
             angle = math.atan(car.wheelbase * angular / linear) if abs(linear) > 1e-3 else self.target[1]
             self.target = self.actuate(linear, angle)
         push, turn = car.max_acceleration * 0.01, car.max_steering_rate * 0.01
-        self.speed += min(max(self.target[0] - self.speed, -push), push)
+        self.speed += min(max((self.target[0] - self.speed) * (0.01 / self.speed_lag), -push), push)
         self.steering += min(max(self.target[1] - self.steering, -turn), turn)
         self.x += self.speed * math.cos(self.yaw) * 0.01
         self.y += self.speed * math.sin(self.yaw) * 0.01

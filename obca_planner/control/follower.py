@@ -30,14 +30,22 @@ class Status:
     message: str = ""
     distance_to_goal: float = 0.0
     speed: float = 0.0
-    tracking_error: float = 0.0
-    heading_error: float = 0.0
+    lateral_offset: float = 0.0  # positive to the left of the path, looking the way it is driven
+    heading_offset: float = 0.0  # the car's heading less the path's
     leg: int = 0
     legs: int = 0
 
     @property
     def active(self) -> bool:
         return self.state in ("steering", "driving", "stopping")
+
+    @property
+    def tracking_error(self) -> float:
+        return abs(self.lateral_offset)
+
+    @property
+    def heading_error(self) -> float:
+        return abs(self.heading_offset)
 
 
 class Follower:
@@ -129,8 +137,8 @@ class Follower:
             *(self._fault or Fault("", "")),
             distance_to_goal=on_path.distance_to_goal if on_path else sum((leg.length for leg in ahead), 0.0),
             speed=estimate.speed if estimate else 0.0,
-            tracking_error=abs(journey.driver.offset.lateral) if journey else 0.0,
-            heading_error=abs(journey.driver.offset.heading) if journey else 0.0,
+            lateral_offset=journey.driver.leg.direction * journey.driver.offset.lateral if journey else 0.0,
+            heading_offset=journey.driver.offset.heading if journey else 0.0,
             leg=on_path.leg if on_path else 0,
             legs=len(on_path.reference.legs if on_path else ahead),
         )
@@ -184,7 +192,8 @@ class Follower:
         if self._state == "stopping" and (restless or self._is_at_rest(now, believe_odometry=not stale)):
             self._state = "stopped"
         elif self._state == "driving" and estimate:
-            if restless and not self._is_at_rest(now):
+            turning = self._journey and self._journey.driver.wheel_turn
+            if restless and not turning and not self._is_at_rest(now):
                 self._halt(restless, blind=False)
             elif self._journey and not self._must_brake_to_join:
                 self._drive(self._journey, estimate, now, dt)

@@ -27,9 +27,9 @@ class LegDriver(Tracker):
 
     def advance(self, estimate: Odometry, now: float, dt: float) -> Fault | None:
         """Move on to the next phase when it is time. Returns the fault if the car has stalled on the way."""
-        if self.wheel_turn and self.wheel_turn.is_done(now, estimate):
-            self.wheel_turn = None
         self.finished |= self.at_end
+        if self.wheel_turn and (self.finished or self.wheel_turn.is_done(now, estimate)):
+            self.wheel_turn = None
         if self.wheel_turn or self.finished:
             return None
         self._stall_watch = self._stall_watch or StallWatch(now, self.s, self._settings)

@@ -21,7 +21,8 @@ def profiled_leg(direction: int, s: Floats, poses: Floats, times: Floats | None,
         speed = np.minimum(share * top_speed, cornering)
     else:
         share = TIMED_SHARE
-        speed = np.minimum(np.interp(times, (times[1:] + times[:-1]) / 2, np.diff(s) / np.diff(times)), top_speed)
+        step_speeds = np.diff(s) / np.maximum(np.diff(times), 1e-9)
+        speed = np.minimum(np.interp(times, (times[1:] + times[:-1]) / 2, step_speeds), top_speed)
     steering_per_metre = abs(np.gradient(np.arctan(car.wheelbase * curvature), s))
     speed = np.minimum(speed, share * car.max_steering_rate / np.maximum(steering_per_metre, 1e-9))
     speed[-1] = 0.0

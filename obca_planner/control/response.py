@@ -15,6 +15,9 @@ PREDICTION_STEP = 0.08  # s
 MAX_PREDICTION_STEPS = 50
 YAW_RATE_NOISE = 0.003  # rad/s
 TIMING_NOISE = 0.05  # s
+FORGETTING = 2e-4  # share of what is known that fades with each sample
+# Standard deviations of gain, delay and offset before any data. An offset of the speed would pass for a delay.
+SPEED_SPREADS, STEERING_SPREADS = (0.02, 0.15, 0.0), (0.05, 0.15, 0.02)
 
 
 class Actuator:
@@ -61,12 +64,9 @@ class Actuator:
 class _Fit:
     """A recursive least-squares fit of: measured(t) = gain * commanded(t - delay) + offset, in shares of a limit."""
 
-    SPREAD = np.diag([0.05, 0.15, 0.02]) ** 2  # of the gain, the delay and the offset, before any data
-    FORGETTING = 2e-4 * SPREAD
-
-    def __init__(self, delay: float) -> None:
+    def __init__(self, delay: float, spreads: tuple[float, float, float]) -> None:
         self.gain, self.delay, self.offset = 1.0, delay, 0.0
-        self._covariance = self.SPREAD
+        self._covariance = self._prior = np.diag(spreads) ** 2
 
     def update(self, measured: float, commanded: float, slope: float, noise: float) -> None:
         residual = measured - self.gain * commanded - self.offset
@@ -79,7 +79,7 @@ class _Fit:
         self.delay = clamp(self.delay + delay, 0.0, 2 * MAX_DELAY)
         self.offset = clamp(self.offset + offset, -0.15, 0.15)
         covariance = self._covariance - spread[:, None] * spread / variance
-        self._covariance = covariance + self.FORGETTING - 2e-4 * covariance
+        self._covariance = covariance + FORGETTING * (self._prior - covariance)
 
 
 class Response:
@@ -93,8 +93,8 @@ class Response:
         """Start again from the settings, without what has been learnt."""
         self._car = car
         self._adapt = settings.adapt
-        self._speed_fit = _Fit(settings.delay)
-        self._steering_fit = _Fit(settings.delay + settings.steering_lag)
+        self._speed_fit = _Fit(settings.delay, SPEED_SPREADS)
+        self._steering_fit = _Fit(settings.delay + settings.steering_lag, STEERING_SPREADS)
         self.assume(self.sent)
 
     @property
@@ -128,6 +128,8 @@ class Response:
         then, scale = report.t - self.speed_delay, max(car.max_speed, car.max_reverse_speed)
         speed, acceleration = self._speed.blurred(then, 0.0)
         self._speed_fit.update(report.speed / scale, speed / scale, acceleration / scale, 0.01)
+        if not report.yaw_rate:  # left unset, or there is nothing to learn
+            return
 
         then, scale = report.t - self.steering_delay, car.max_curvature
         steering, steering_rate = self._steering.blurred(then, 2 * self.steering_lag)  # a lag blurs as it delays

@@ -19,7 +19,7 @@ def is_drivable(poses: Floats, car: Car) -> bool:
     """Whether the poses lie densely on a bicycle's track, so that they can be followed as they are."""
     ahead, left = np.abs(body_steps(poses))
     tightest_turn = car.max_curvature * ahead
-    slip = (left - 2e-5) / (tightest_turn * ahead)  # at most 1/4 where the wheel goes from lock to lock in one step
+    slip = (left - 2e-5) / (tightest_turn * ahead + 1e-15)  # 1/4 where the wheel goes from lock to lock in one step
     return bool(
         tightest_turn.max() < 0.35
         and (abs(np.diff(poses[:, 2])) < 1.1 * tightest_turn + 1e-4).all()
@@ -60,7 +60,7 @@ def smoothed(
 def _cell_size(poses: Floats) -> float:
     """The step of a path that kinks from cell to cell of a grid, and 0 for any other."""
     steps = np.diff(poses[:, 0] + 1j * poses[:, 1])
-    kinks = np.count_nonzero(abs(np.angle(steps[1:] / steps[:-1])) > np.pi / 5)
+    kinks = np.count_nonzero(abs(np.angle(steps[1:] * steps[:-1].conj())) > np.pi / 5)
     return float(np.median(abs(steps))) if kinks > 1 else 0.0
 
 
@@ -71,7 +71,7 @@ def _resampled(points: Floats, travel: Floats, chord: Floats, at: Floats, use_he
         return straight
     step = np.clip(np.searchsorted(chord, at) - 1, 0, len(chord) - 2)
     length = np.diff(chord)[step, None]
-    share = (at - chord[step])[:, None] / length
+    share = (at - chord[step])[:, None] / np.maximum(length, 1e-12)
     tangents, along = np.column_stack([np.cos(travel), np.sin(travel)]), np.diff(points, axis=0)[step]
     leaving, arriving = length * tangents[step] - along, length * tangents[step + 1] - along
     return straight + share * (1 - share) * ((1 - share) * leaving - share * arriving)

@@ -97,5 +97,6 @@ class Tracker:
 
     def _speed_that_stops(self) -> float:
         braking = BRAKING_SHARE * self._car.max_acceleration
-        room, slack = max(self.remaining, 0.0), braking * BRAKING_TAPER
+        taper = max(BRAKING_TAPER, self._response.speed_delay)  # what seems a delay may be a lag, which coasts further
+        room, slack = max(self.remaining, 0.0), braking * taper
         return math.sqrt(2 * braking * room + (slack + self.end_speed) ** 2) - slack

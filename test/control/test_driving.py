@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 import pytest
 import shapely
-from driving_rig import distances, manoeuvre
+from driving_rig import Bench, distances, evenly_spaced, manoeuvre
 from judging import CASES, PAPER_STARTS, needs_shared, verdict
 
 from obca_planner import Scenario, load_scenario, plan
-from obca_planner.control import FollowerSettings, SimulatorSettings, drive
+from obca_planner.control import Follower, FollowerSettings, Progress, SimulatedCar, SimulatorSettings, drive
 
 
 @cache
@@ -61,6 +61,45 @@ def test_the_driven_motion_passes_the_referee(scene):
     for scenario, planned in paper_plans(scene)[::8]:
         driven = drive(scenario, planned).trajectory
         assert verdict(CASES / "paper" / f"{scene}.yaml", driven, start=scenario.start)["faults"] == []
+
+
+@pytest.mark.parametrize("scene", ["reverse", "parallel"])
+def test_a_plan_without_its_times_and_the_bare_search_path_park_too(scene):
+    scenario = load_scenario(scene)
+    result = plan(scenario)
+    for path in (evenly_spaced(result.trajectory), result.search_path):
+        bench = Bench(scenario.start[:3], scenario.vehicle)
+        bench.follower.follow(path)
+        assert bench.run().status.state == "arrived"
+        assert np.less(bench.error_to(scenario.goal), (0.02, 0.01)).all()
+
+
+@pytest.mark.parametrize("seconds", [1.0, 4.0, 8.0, 12.0])
+@pytest.mark.parametrize("lead", [0.0, 1.0])
+def test_a_new_plan_from_where_the_car_will_be_is_taken_over(seconds, lead):
+    scenario = load_scenario("reverse")
+    first = plan(scenario).trajectory
+    bench, progress = Bench(scenario.start[:3], scenario.vehicle).follow(first), Progress(first, scenario.vehicle)
+    for row in bench.run(seconds).log:
+        progress.update(row[:3], row[3])
+    second = plan(replace(scenario, start=first.state_at(progress.time_after(lead)), goal=(8, 8, 0))).trajectory
+    assert bench.run(0.1).follow(second).run().status.state == "arrived"
+    assert np.less(bench.error_to((8, 8, 0)), (0.02, 0.01)).all()
+    assert np.minimum(distances(bench.log, first.poses), distances(bench.log, second.poses)).max() < 0.03
+
+
+def test_with_ackermann_commands_the_wheel_turns_at_a_true_standstill():
+    scenario, planned = load_scenario("reverse"), manoeuvre([(2, 0.9, 0.9), (-2, -0.9, -0.9)], start=(-6, 9.5, 0))
+    car = SimulatedCar(scenario.vehicle, scenario.start)
+    follower, states = Follower(scenario.vehicle, FollowerSettings(creep_speed=0)), []
+    follower.follow(planned.poses, planned.t)
+    for tick in range(400):
+        follower.observe(car.odometry(tick * 0.05))
+        car.command(follower.step(tick * 0.05))
+        car.advance(0.05)
+        states.append(car.state)
+    assert follower.status.state == "arrived"
+    assert not any(state.speed for state in states if abs(state.steering) < 0.5)
 
 
 def test_the_result_reports_the_true_errors():

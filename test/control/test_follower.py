@@ -91,6 +91,23 @@ def test_a_delay_is_learnt():
     assert bench.x == pytest.approx(6, abs=0.005)
 
 
+def test_a_sluggish_speed_loop_is_learnt():
+    bench = Bench(car=Car(max_acceleration=0.4))
+    bench.speed_lag = 0.3
+    assert bench.follow(manoeuvre([(6, 0, 0)], bench.car)).run().x == pytest.approx(6, abs=0.01)
+
+
+def test_odometry_without_a_yaw_rate_teaches_nothing_false():
+    plan, bench = manoeuvre(THREE_POINT_TURN), Bench()
+    bench.report = lambda odometry: odometry._replace(yaw_rate=0.0)
+    assert_parked(bench.follow(plan).run(), plan.poses[-1])
+
+
+def test_a_fast_creep_does_not_overrun_a_short_leg():
+    plan = manoeuvre([(1, -0.9, -0.9), (-0.02, 0.9, 0.9)])
+    assert_parked(Bench(settings=FollowerSettings(creep_speed=0.03)).follow(plan).run(), plan.poses[-1], 0.005, 0.02)
+
+
 @pytest.mark.parametrize("timed", [True, False])
 @pytest.mark.parametrize("report", [lambda odometry: odometry, noisy(1)], ids=["exact", "noisy"])
 def test_no_short_leg_is_skipped(timed, report):
@@ -192,6 +209,13 @@ def test_feedback_counts_down_along_the_path():
     assert status.distance_to_goal == pytest.approx(7 - bench.x, abs=0.1)
     assert status.speed == pytest.approx(bench.speed, abs=0.02)
     assert bench.run().status.distance_to_goal < 0.002
+
+
+@pytest.mark.parametrize("gear", [1, -1])
+def test_feedback_says_on_which_side_the_car_is(gear):
+    status = Bench((0, 0.1, -0.05)).follow(manoeuvre([(4 * gear, 0, 0)])).run(0.2).status
+    assert (status.lateral_offset, status.heading_offset) == pytest.approx((0.1 * gear, -0.05), abs=1e-3)
+    assert (status.tracking_error, status.heading_error) == pytest.approx((0.1, 0.05), abs=1e-3)
 
 
 class TestTakingOver:
