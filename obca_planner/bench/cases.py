@@ -16,6 +16,7 @@ from obca_planner.planning import plan
 from obca_planner.scenario import Scenario
 
 MEGABYTE = 1e6
+REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Case:
     group: str = ""
     car: SimulatorSettings | None = None
     """The simulated car that drives the plan, if any."""
-    trace_memory: bool = False
-    """Plan a second time, slowly, to see how much Python, numpy and the kernels allocate."""
+    repeat: bool = False
+    """Take the best of several times, which leaves out costs that come once, and trace what a query allocates."""
 
 
 def measure(case: Case) -> Figures:
@@ -53,11 +54,19 @@ def _fill(row: Figures, case: Case) -> None:
     row |= plan_figures(result)
     if case.car is not None:
         row |= drive_figures(scenario, drive(scenario, result.trajectory, case.car))
-    if case.trace_memory:
+    if case.repeat:
+        row["plan_time"] = min(_plan_time(case.load()) for _ in range(REPEATS))
         row["allocated_mb"] = _allocated(case.load())
 
 
+def _plan_time(scenario: Scenario) -> float:
+    began = time.perf_counter()
+    plan(scenario)
+    return time.perf_counter() - began
+
+
 def _allocated(scenario: Scenario) -> float:
+    """The peak of what Python, numpy and the kernels allocate. The solver's own memory is not seen."""
     tracemalloc.start()
     try:
         plan(scenario)

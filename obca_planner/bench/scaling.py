@@ -81,7 +81,7 @@ def scaling_batches(every: int) -> list[list[Case]]:
     """One batch for each dimension and size. Each needs a process of its own, for its peak memory."""
     return [
         [
-            Case(f"{name} x{factor}, seed {seed}", partial(make, seed, factor), f"{name} x{factor}", trace_memory=True)
+            Case(f"{name} x{factor}, seed {seed}", partial(make, seed, factor), f"{name} x{factor}", repeat=True)
             for seed in range(0, SEEDS, every)
         ]
         for name, make in DIMENSIONS.items() for factor in (1, FACTOR)
@@ -92,8 +92,8 @@ def scaling_ratios(rows: list[Figures]) -> Figures:
     """For each dimension, the mean cost at the larger size over that at the smaller. None where a query failed."""
 
     def mean(group: str, figure: str) -> float:
-        return float(np.mean([row.get(figure) or math.nan if row["success"] else math.nan
-                              for row in rows if row["group"] == group]))
+        values = [row.get(figure) if row["success"] else None for row in rows if row["group"] == group]
+        return float(np.array(values, float).mean())  # None becomes NaN
 
     def ratio(name: str, figure: str) -> float | None:
         value = mean(f"{name} x{FACTOR}", figure) / mean(f"{name} x1", figure)

@@ -34,6 +34,8 @@ def _run(argv: list[str]) -> int:
     except SystemExit:  # --help and --version
         return 0
     except PlanningError as error:
+        if isinstance(error.__cause__, BrokenPipeError):  # as with --out /dev/stdout
+            return PIPE_CLOSED
         outcome = failure(error.code, str(error))
     if "--json" in argv:
         print(json.dumps(outcome, allow_nan=False))

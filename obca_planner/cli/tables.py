@@ -56,13 +56,14 @@ def print_report(report: Figures) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 500  # in a file, a case keeps to one line
-    rows, is_scaling = report["cases"], "ratios" in report
+    rows = report["cases"]
     tables = [_case_table(rows)] if len(rows) <= MAX_LISTED_CASES else []
-    tables.append(_side_by_side("", _SUMMARY, ({} if is_scaling else report["groups"]) | {"all": report["summary"]}))
+    if "ratios" in report:
+        tables.append(_side_by_side("ratio at ten times the", _RATIOS, report["ratios"]))
+    else:
+        tables.append(_side_by_side("", _SUMMARY, report["groups"] | {"all": report["summary"]}))
     if "baseline" in report:
         tables.append(_side_by_side("baseline", _BASELINE, report["baseline"]))
-    if is_scaling:
-        tables.append(_side_by_side("ratio at ten times the", _RATIOS, report["ratios"]))
     with console.capture() as capture:  # rich would answer a closed pipe with an exit status of its own
         for table in tables:
             console.print(table, "")

@@ -38,7 +38,7 @@ _HOMES = {
         for section, group in _SECTIONS.items() for name in declared(group) for spelling in (name, f"{section}.{name}")
     },
 }
-_POINT_IN_A_LIST = re.compile(r"[\[,-]\s*\[|- +- ")
+_VERTEX = re.compile(r"[\[,-]\s*\[|- +- |center")  # a list within a list, or the middle of a round obstacle
 
 
 def load_scenario(path: FilePath) -> Scenario:
@@ -106,7 +106,7 @@ def _given(entries: dict[str, Node]) -> dict[str, Node]:
 def _refuse_too_many_points(path: Path, text: str) -> None:
     """Parsing so many points would take seconds, and counting their brackets does not."""
     if len(text) > 2 * MAX_VERTICES:
-        points = _POINT_IN_A_LIST.finditer(re.sub(r"#.*", "", text))
+        points = _VERTEX.finditer(re.sub(r"#.*", "", text.lower()))
         if next(islice(points, MAX_VERTICES + 100, None), None):  # the rest leaves room for a footprint
             raise file_error(path, f"it has more vertices than the limit of {MAX_VERTICES:,}. Simplify, or use a map.")
 

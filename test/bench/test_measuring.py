@@ -55,7 +55,7 @@ def test_an_unforeseen_exception_is_a_row():
 
 
 def test_a_worker_that_dies_spoils_only_what_it_had_not_finished(compiled):
-    cases = [Case("good", partial(replace, OPEN_GROUND), trace_memory=True), Case("fatal", partial(os._exit, 1))]
+    cases = [Case("good", partial(replace, OPEN_GROUND), repeat=True), Case("fatal", partial(os._exit, 1))]
     good, fatal = run_cases(cases, 1, lambda: None)
     assert good["success"]
     assert 0 < good["allocated_mb"] < good["peak_memory_mb"]

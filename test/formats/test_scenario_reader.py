@@ -146,7 +146,7 @@ def test_an_alias_bomb_is_refused(tmp_path):
     assert "aliases repeat" in refusal(load_scenario, written(tmp_path / "a.yaml", "\n".join(["l0: &l0 1", *levels])))
 
 
-@pytest.mark.parametrize("point", ["    - [1, 2]\n", "    - - 1\n      - 2\n"])
+@pytest.mark.parametrize("point", ["    - [1, 2]\n", "    - - 1\n      - 2\n", "- circle: {center: [1, 2]}\n"])
 def test_too_many_vertices_are_refused_before_parsing(tmp_path, point):
     text = "}not yaml\nobstacles:\n  - polyline:\n" + point * (MAX_VERTICES + 1000)
     assert "more vertices than the limit" in refusal(load_scenario, written(tmp_path / "a.yaml", text))
