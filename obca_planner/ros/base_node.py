@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from rclpy.action import ActionServer
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
@@ -52,6 +53,14 @@ class BaseNode(Node):
     def may_exit(self) -> bool:
         """Whether nothing is left to do after `halt`."""
         return True
+
+    def destroy_node(self) -> None:
+        # rclpy leaves action servers alive, and with them the middleware. A process that ends so can leave a lock in
+        # Fast DDS's shared memory taken, on which other processes then hang.
+        for waitable in list(self.waitables):
+            if isinstance(waitable, ActionServer):
+                waitable.destroy()
+        super().destroy_node()
 
     def last_words(self) -> None:
         """Publish what must be the last message."""

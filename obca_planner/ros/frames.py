@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 
@@ -28,6 +30,9 @@ class Frames:
         if tf2_ros:
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, node)
+            # After a simulation is reset, TF would refuse every new transform as old.
+            rewind = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-1), on_clock_change=False)
+            self._handle = node.get_clock().create_jump_callback(rewind, post_callback=lambda _: self._buffer.clear())
 
     def lookup(self, frame: str, stamp: int = 0) -> Floats:
         """The transform at `stamp`, or the newest where TF has none for that time. Raises `NodeError`."""

@@ -198,8 +198,8 @@ class PathFollowerNode(BaseNode):
                 distance_to_goal=remaining,
                 remaining_path_length=remaining,
                 speed=abs(float(status.speed)),
-                position_tracking_error=float(status.tracking_error),
-                heading_tracking_error=float(status.heading_error),
+                position_tracking_error=float(status.lateral_offset),
+                heading_tracking_error=-float(status.heading_offset),  # Nav2 counts a turn to the right
             )
 
     def _tell_planner(self, event: str, stamp: int, code: str = "", message: str = "") -> None:

@@ -15,7 +15,6 @@ from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Floats
 from obca_planner.ros import topics
 from obca_planner.ros.base_node import BaseNode
-from obca_planner.ros.logic.errors import NodeError
 from obca_planner.ros.logic.world import World
 
 DISCOVERY_PERIOD = 0.5  # s
@@ -43,10 +42,9 @@ class PlannerInputs:
             return None
         frames = self._node.frames
         transform = frames.lookup(self._latest[0].header.frame_id)
-        try:
+        with suppress(PlanningError):  # it is not finite, for which the follower stops
             return frames.rear_axle(*self._latest, transform)
-        except PlanningError as error:
-            raise NodeError("no_odometry", str(error)) from None
+        return None
 
     def look_for_jump(self) -> None:
         if not self._latest:

@@ -10,6 +10,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
+from rclpy.exceptions import InvalidHandle
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -47,7 +48,7 @@ class PlannerNode(BaseNode):
         self._configure(declare_changeable(self, [*scenario_groups(self.scenario), MissionSettings()], self._configure))
         self._failed_query: Scenario | None = None
         self._offers: deque[tuple[int, Scenario, PlanResult]] = deque(maxlen=OFFERS_KEPT)  # answers to actions
-        self._driven_stamp = 0
+        self._driven_stamp, self._is_warm = 0, False
         self._workers: list[Worker] = []
         self._wake = self.create_guard_condition(self._deliver)
         self._mission = Mission(self, self.new_worker(), self.new_worker())
@@ -57,7 +58,7 @@ class PlannerNode(BaseNode):
         self._beats, self._beat = self.create_publisher(String, topics.HEARTBEAT, 1), String(data=uuid.uuid4().hex)
         self.every_wall(heartbeat.PERIOD, self._send_heartbeat)
         self.create_timer(TICK, self._tick)
-        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower, topics.reliable())
+        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower, topics.latched(10))
         self.create_service(Trigger, "cancel", self._on_cancel)
         self.create_service(Trigger, "save_failed_query", self._on_save)
         if not is_compiled():
@@ -65,7 +66,7 @@ class PlannerNode(BaseNode):
         self.new_worker().submit(lambda _: warm_up(), self._on_warm, math.inf)
 
     def new_worker(self) -> Worker:
-        self._workers.append(Worker(self._wake.trigger))
+        self._workers.append(Worker(self._on_job_end))
         return self._workers[-1]
 
     def halt(self, code: str, message: str) -> None:
@@ -96,7 +97,7 @@ class PlannerNode(BaseNode):
     def offer(self, stamp: int, scenario: Scenario, result: PlanResult) -> None:
         """Keep an action's answer, to watch over it if the follower is given it."""
         self._offers.append((stamp, scenario, result))
-        self._show(self.diagnostics.state, scenario, result)
+        self._show("driving" if self.diagnostics.state == "driving" else "idle", scenario, result)
 
     def report(self, state: str, code: str = "", message: str = "") -> None:
         level = WARN if state == "replanning" or code in ("cancelled", "shutdown") else ERROR
@@ -126,9 +127,14 @@ class PlannerNode(BaseNode):
 
     def _on_warm(self, error: PlanningError | None) -> None:
         gc.freeze()
+        self._is_warm = True
         if self._wiring.listen_to_goal_pose:  # only now, so that a click cannot move the car a minute later
             self.create_subscription(PoseStamped, "goal_pose", self._on_goal, topics.reliable(256))
         self.diagnostics.report("idle", *((error.code, str(error)) if error else ()))
+
+    def _on_job_end(self) -> None:
+        with suppress(InvalidHandle):  # a job can end while the node is being destroyed
+            self._wake.trigger()
 
     def _deliver(self) -> None:
         for worker in self._workers:
@@ -165,6 +171,8 @@ class PlannerNode(BaseNode):
             self._mission.set_goal(goal)
 
     def _on_follower(self, status: DiagnosticStatus) -> None:
+        if not self._is_warm:
+            return  # it was latched before this node started
         self._inputs.look_for_jump()  # which may be why it stopped
         values = values_of(status)
         event, stamp = values["event"], int(values["stamp"])

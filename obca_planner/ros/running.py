@@ -26,7 +26,11 @@ def main() -> NoReturn:
     if not find_spec("rclpy"):
         _fail(f"{name} needs ROS 2, but rclpy is not installed. Source your distribution's setup.bash first.")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and delay the other nodes
-    run(getattr(import_module(f"obca_planner.ros.{name}_node"), NODES[name]), sys.argv[1:])
+    run(node_class(name), sys.argv[1:])
+
+
+def node_class(name: str) -> Any:
+    return getattr(import_module(f"obca_planner.ros.{name}_node"), NODES[name])
 
 
 def run(make_node: Callable[[], Any], arguments: list[str]) -> NoReturn:
@@ -36,6 +40,7 @@ def run(make_node: Callable[[], Any], arguments: list[str]) -> NoReturn:
     from rclpy.signals import SignalHandlerOptions
 
     signals: list[bool] = []
+    _on_signal(lambda: signals.append(True))
     sys.setswitchinterval(0.0005)  # a callback waits this long for each turn while a worker runs Python
     try:
         # rclpy's own handler would shut the context down before the last command is out.
@@ -45,8 +50,10 @@ def run(make_node: Callable[[], Any], arguments: list[str]) -> NoReturn:
     try:
         node = make_node()
     except PlanningError as error:
-        _fail(f"{arguments[0]}: {error}")
-    _on_signal(lambda: signals.append(True))
+        problem, node = str(error), None
+    if node is None:
+        gc.collect()  # of the half-made node, so that it leaves the middleware in order
+        _fail(f"{arguments[0]}: {problem}")
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     gc.freeze()  # a full collection of everything imported takes longer than a control period
@@ -58,6 +65,7 @@ def run(make_node: Callable[[], Any], arguments: list[str]) -> NoReturn:
         _spin_once(executor, node)
     node.last_words()
     time.sleep(FLUSH)
+    executor.shutdown()
     node.destroy_node()
     rclpy.shutdown()
     _exit(0)

@@ -12,7 +12,7 @@ from obca_planner.planning import PlanResult, plan
 from obca_planner.ros.logic import routes
 from obca_planner.ros.logic.errors import NodeError
 from obca_planner.ros.logic.settings import MissionSettings
-from obca_planner.ros.logic.watch import Watch
+from obca_planner.ros.logic.watch import CHECK_ALLOWANCE, Watch, conflict_check
 from obca_planner.ros.logic.whereabouts import start_state, within_limits
 from obca_planner.ros.logic.worker import Worker
 from obca_planner.ros.logic.world import Surroundings
@@ -45,6 +45,7 @@ class Host(Protocol):
 @dataclass(frozen=True)
 class _Attempt:
     query: Scenario
+    surroundings: Surroundings
     handover: float | None  # the time on the old plan at which the new one starts
     deadline: float  # after which the car may no longer keep to the old plan
 
@@ -153,8 +154,9 @@ class Mission:
             old = watch.trajectory
             handover = float(old.t[routes.row_at(old, watch.progress.time_after(settings.lookahead))])
             start = within_limits(old.state_at(handover), template.vehicle)
-        query = replace(template, start=start, goal=goal, **host.surroundings()._asdict())
-        self._attempt = attempt = _Attempt(query, handover, now + settings.lookahead)
+        surroundings = host.surroundings()
+        query = replace(template, start=start, goal=goal, **surroundings._asdict())
+        self._attempt = attempt = _Attempt(query, surroundings, handover, now + settings.lookahead)
         if watch and not self._may_keep_plan(watch, attempt):
             self._stop()
         if self._attempt:
@@ -181,11 +183,33 @@ class Mission:
         if self._attempt is not attempt:
             return
         if not isinstance(outcome, PlanningError):
-            self._drive(attempt, outcome)
+            self._confirm(attempt, outcome)
         elif self._watch and attempt.query.start.speed and not outcome.code.startswith("goal_"):
             self._stop()  # there may be a way from rest
         else:
             self._fail(outcome, attempt.query)
+
+    def _confirm(self, attempt: _Attempt, result: PlanResult) -> None:
+        """Drive a new plan, unless something has got in its way while it was being made."""
+
+        def conclude(conflict: float | PlanningError | None) -> None:
+            self.tick()
+            if self._attempt is attempt and conflict is None:
+                self._drive(attempt, result)
+            elif self._attempt is attempt:
+                self._restart_attempt()
+
+        try:
+            surroundings = self._host.surroundings()
+        except PlanningError as error:
+            self._fail(error, None)
+            return
+        if surroundings is attempt.surroundings:
+            self._drive(attempt, result)
+        else:
+            needed = self._host.mission_settings().clearance_share * min(attempt.query.margin, result.clearance)
+            check = conflict_check(attempt.query, surroundings, result.trajectory, needed)
+            self._planning.submit(check, conclude, CHECK_ALLOWANCE)
 
     def _drive(self, attempt: _Attempt, result: PlanResult) -> None:
         if self._watch and attempt.handover is not None:

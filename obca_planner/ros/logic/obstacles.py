@@ -20,7 +20,7 @@ Placed = list[Obstacle] | OccupancyGrid
 Placer = Callable[[Floats], Placed]
 """Gives a thing's place in the planning frame, from the transform of its own frame."""
 
-ARROW, CUBE, SPHERE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 2, 3, 4, 5, 9  # visualization_msgs/Marker
+CUBE, SPHERE, CYLINDER, LINE_STRIP, LINE_LIST = 1, 2, 3, 4, 5  # visualization_msgs/Marker
 CLOSING_GAP = 1e-6  # m between the ends of a line strip that is a polygon
 _UNIT_CUBE = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 
@@ -28,8 +28,6 @@ _UNIT_CUBE = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 def read_marker(marker: Any) -> Placer:
     """The marker's shadow on the ground. Raises `PlanningError`."""
     name = f"marker '{marker.ns}' {marker.id}"
-    if marker.type in (ARROW, TEXT):
-        return lambda _: []
     pose = rigid(name, marker.pose.position, marker.pose.orientation, may_be_unset=True)
     if marker.type in _SOLIDS:
         size = abs(_rows(f"the scale of {name}", [marker.scale])[0])
@@ -46,7 +44,7 @@ def read_marker(marker: Any) -> Placer:
 
 def read_polygon(polygon: Any) -> Placer:
     points = _rows("the points of obstacle_polygon", polygon.points)
-    return lambda transform: [_filled(on_ground(transform, points))] if len(points) else []
+    return lambda transform: [_filled(on_ground(transform, points))]
 
 
 def read_grid(message: Any) -> OccupancyGrid:

@@ -34,9 +34,6 @@ class ParameterValues:
     def __getitem__(self, kind: type[Group]) -> Group:
         return self._groups[kind]  # type: ignore[return-value]
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._places
-
     def described(self) -> dict[str, tuple[Setting, Any]]:
         """Each parameter's declaration and present value."""
         table = {}

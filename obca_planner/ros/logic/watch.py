@@ -1,5 +1,6 @@
 """Checks what is left of a plan against each change of the surroundings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from obca_planner.control import Progress
@@ -12,6 +13,14 @@ from obca_planner.trajectory import Trajectory
 
 CHECK_ALLOWANCE = 5.0  # s after which a check counts as hung; preparing a large map takes about one
 LEAST_CLEARANCE = 1e-6  # m, so that contact is a conflict even with no margin
+
+
+def conflict_check(
+    scenario: Scenario, surroundings: Surroundings, trajectory: Trajectory, clearance: float, since: float = 0.0
+) -> Callable[[object], float | None]:
+    """A worker's job that finds when the trajectory first lacks `clearance` in new surroundings."""
+    needed = max(clearance, LEAST_CLEARANCE)
+    return lambda _: first_conflict(replace(scenario, **surroundings._asdict()), trajectory, needed, since)
 
 
 class Watch:
@@ -37,11 +46,8 @@ class Watch:
         if surroundings is self._checked or self._worker.busy:
             return
         self._checked = surroundings
-        needed, since = max(share * self.clearance, LEAST_CLEARANCE), self.progress.time
-
-        def check(_: object) -> float | None:
-            return first_conflict(replace(self._scenario, **surroundings._asdict()), self.trajectory, needed, since)
-
+        needed = share * self.clearance
+        check = conflict_check(self._scenario, surroundings, self.trajectory, needed, self.progress.time)
         self._worker.submit(check, self._note, CHECK_ALLOWANCE)
 
     def _note(self, outcome: float | PlanningError | None) -> None:

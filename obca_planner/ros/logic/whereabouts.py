@@ -13,7 +13,7 @@ STEERING_SPEED = 4  # times the rest speed, below which the yaw rate says too li
 def start_state(odometry: Odometry | None, now: float, car: Car, rest_speed: float) -> CarState:
     """A start within the car's limits, from a report that is noisy and has no steering angle. Raises `NodeError`."""
     if odometry is None:
-        raise NodeError("no_odometry", "no odometry has arrived. Publish nav_msgs/Odometry on odom.")
+        raise NodeError("no_odometry", "the car's pose is unknown. Publish a finite nav_msgs/Odometry on odom.")
     if abs(odometry.speed) < rest_speed:
         return CarState(*odometry.pose)
     if now - odometry.t > MAX_AGE:

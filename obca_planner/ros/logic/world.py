@@ -15,7 +15,8 @@ from obca_planner.ros.logic.errors import NodeError
 from obca_planner.ros.logic.obstacles import Placed, Placer, grid_placer, read_grid, read_marker, read_polygon
 from obca_planner.ros.logic.transforms import Lookup, nanoseconds
 
-DELETE, DELETEALL = 2, 3  # visualization_msgs/Marker
+DELETE, DELETEALL = 2, 3  # the actions of a visualization_msgs/Marker
+LABELS = (0, 9)  # its types ARROW and TEXT_VIEW_FACING, which are not obstacles
 STILL_SHIFT, STILL_TURN = 2e-3, 1e-4  # m and rad by which a frame may drift before its obstacles are placed again
 
 
@@ -99,7 +100,7 @@ class World:
     def _apply_marker(self, marker: Any, now: float) -> None:
         if marker.action == DELETEALL:  # as in RViz, a namespace narrows it
             self._remove([key for key in self._things if isinstance(key, tuple) and marker.ns in ("", key[0])])
-        elif marker.action == DELETE:
+        elif marker.action == DELETE or marker.type in LABELS:
             self._remove([(marker.ns, marker.id)])
         else:
             lifetime = nanoseconds(marker.lifetime) / 1e9

@@ -1,0 +1,10 @@
+# What the nodes need beside Nav2. nav2.launch.py always reads this file, and then the one in params_file.
+/**:
+  ros__parameters:
+    # The planner's `map` is the global costmap. It checks the exact body, so only lethal cells block, not inflation.
+    occupancy:
+      threshold: 100
+
+    listen_to_goal_pose: false  # bt_navigator does
+    listen_to_plan: false       # planner_server publishes its paths there, only to show them
+    publish_when_idle: false    # Nav2's controller and behaviours share cmd_vel

@@ -1,0 +1,122 @@
+import threading
+import time
+from pathlib import Path
+from types import SimpleNamespace as Message
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import yaml
+
+from obca_planner import PlanningError, Scenario, load_scenario, plan
+from obca_planner.control import FollowerSettings, Odometry, SimulatorSettings
+from obca_planner.ros.logic import nav2_fields, settings
+from obca_planner.ros.logic.duplicates import DuplicateFilter
+from obca_planner.ros.logic.heartbeat import Heartbeat
+from obca_planner.ros.logic.parameter_values import ParameterValues, scenario_groups
+from obca_planner.ros.logic.routes import evenly_spaced
+from obca_planner.ros.logic.whereabouts import start_state
+from obca_planner.ros.logic.worker import Worker
+from obca_planner.settings import SettingGroup
+from obca_planner.vehicles.car import Car
+
+ROOT = Path(__file__).resolve().parents[3]
+NODE_GROUPS = [kind() for kind in SettingGroup.__subclasses__() if kind.__module__ == settings.__name__]
+
+
+def test_each_publication_passes_once_through_two_subscriptions():
+    seen = DuplicateFilter()
+    arrivals = [("a", b"add"), ("a", b"delete"), ("b", b"add"), ("b", b"delete"), ("b", b"add"), ("a", b"add")]
+    assert [data for source, data in arrivals if seen.is_new(source, data)] == [b"add", b"delete", b"add"]
+
+
+def test_a_heartbeat_fades_and_a_new_planner_is_noticed():
+    heartbeat = Heartbeat()
+    assert not heartbeat.is_alive(0, 1)
+    assert [heartbeat.hear(name, t, 1) for name, t in [("a", 0), ("a", 0.5), ("b", 1), ("c", 5)]] == [0, 0, 1, 0]
+    assert heartbeat.is_alive(5.9, 1)
+    assert not heartbeat.is_alive(6.1, 1)
+
+
+def test_a_worker_delivers_only_its_last_job_and_survives_a_bug():
+    woken, started, outcomes = threading.Semaphore(0), threading.Event(), []
+    worker = Worker(woken.release)
+    worker.submit(lambda cancelled: (started.set(), cancelled.wait()), outcomes.append, 0.0)
+    assert started.wait(60)
+    time.sleep(0.001)
+    assert worker.overdue
+    worker.submit(lambda _: 1 / 0, outcomes.append, 600.0)
+    while worker.busy:
+        assert woken.acquire(timeout=60)
+        worker.deliver()
+    assert [outcome.code for outcome in outcomes] == ["internal_error"]
+    assert not worker.overdue
+
+
+def test_a_start_is_made_from_real_odometry():
+    assert start_state(Odometry(0, 1, 2, 3, 0.02, 0.5), 100, Car(), 0.05) == (1, 2, 3, 0, 0)
+    assert start_state(Odometry(0, 1, 2, 3, -1.04, 0.5), 0, Car(), 0.05) == (1, 2, 3, -1, -0.6)
+    assert start_state(Odometry(0, 0, 0, 0, 1, np.tan(0.3) / 2.7), 0, Car(), 0.05).steering == pytest.approx(0.3)
+    with pytest.raises(PlanningError, match="was moving"):
+        start_state(Odometry(0, 0, 0, 0, 1, 0), 5, Car(), 0.05)
+
+
+@pytest.mark.parametrize("scene", ["reverse", "parallel"])
+def test_nav2_finds_each_cusp_once(scene, compiled):
+    trajectory = plan(load_scenario(scene)).trajectory
+    poses, times = evenly_spaced(trajectory)
+    steps = np.diff(poses[:, :2], axis=0)
+    assert ((steps[1:] * steps[:-1]).sum(axis=1) < 0).sum() == trajectory.gear_changes
+    assert np.hypot(*steps.T) == pytest.approx(0.05, abs=0.02)
+    assert poses[[0, -1]] == pytest.approx(trajectory.poses[[0, -1]], abs=1e-4)
+    assert (np.hypot(*steps.T) / np.diff(times)).max() == pytest.approx(abs(trajectory.speed).max(), abs=0.05)
+
+
+def test_fields_from_humble_to_lyrical():
+    fields = {"error_code": 208, "speed": 1.0}
+    assert nav2_fields.fill(Message(path=None), fields) == Message(path=None)
+    assert nav2_fields.fill(Message(error_code=0), fields).error_code == 208
+    assert nav2_fields.fill(Message(tracking_feedback=Message(speed=0.0)), fields).tracking_feedback.speed == 1.0
+    assert nav2_fields.goals_to_pose(Message(goal="g")) == ["g"]
+    assert nav2_fields.goals_to_pose(Message(goal="g", viapoints=["v"])) == ["v", "g"]
+    bare, top = Message(header=Message(frame_id="")), Message(frame_id="odom")
+    assert nav2_fields.goals_through_poses(Message(goals=[bare])) == [bare]
+    assert nav2_fields.goals_through_poses(Message(goals=Message(header=top, goals=[bare])))[0].header is top
+
+
+def test_list_parameters_survive_a_round_trip():
+    corners = ((2.0, 1.0), (-1.0, 0.0), (2.0, -1.0))
+    blank = ParameterValues(scenario_groups(Scenario((0, 0, 0), (0, 0, 0))))
+    values = blank.changed({"vehicle.footprint": [2.0, 1.0, -1.0, 0.0, 2.0, -1.0], "bounds": "[0, 0, 9, 9]"})
+    again = blank.changed({name: value for name, (_, value) in values.described().items()}).scenario()
+    assert (again.vehicle.footprint, again.bounds) == (corners, (0, 0, 9, 9))
+    for bad in ("[[1, 2", "wide", 3.0, [1.0, 2.0, 3.0]):
+        with pytest.raises(PlanningError, match="footprint"):
+            blank.changed({"vehicle.footprint": bad})
+
+
+def flat(tree, prefix=""):
+    for key, value in tree.items():
+        yield from flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+
+@pytest.mark.parametrize("file", ["parking.yaml", "nav2.yaml"])
+def test_the_parameter_files_name_real_parameters(file):
+    groups = [*scenario_groups(load_scenario("reverse")), *NODE_GROUPS, FollowerSettings(), SimulatorSettings()]
+    known = ParameterValues(groups)
+    given = dict(flat(yaml.safe_load((ROOT / "config" / file).read_text())["/**"]["ros__parameters"]))
+    assert given.keys() <= known.described().keys()
+    known.changed(given)
+
+
+def test_the_manual_lists_every_parameter_of_the_nodes():
+    manual = (ROOT / "docs/ros.md").read_text()
+    assert [name for name in ParameterValues(NODE_GROUPS).described() if f"`{name}`" not in manual] == []
+
+
+@pytest.mark.parametrize("file", ["parking_tree.xml", "parking_tree_humble.xml"])
+def test_the_behaviour_trees_plan_once_and_never_spin(file):
+    tree = ElementTree.parse(ROOT / "config" / file)
+    assert not {"Spin", "RateController"} & {element.tag for element in tree.iter()}
+    assert tree.find(".//GoalUpdatedController/ComputePathToPose").get("server_name") == "planner/compute_path_to_pose"
+    assert tree.find(".//FollowPath").get("server_name") == "path_follower/follow_path"

@@ -1,0 +1,138 @@
+"""Markers, polygons and maps, as real messages but with no node."""
+
+import math
+
+import numpy as np
+import pytest
+import shapely
+from ros_rig import Marker, MarkerArray, Pose, box, header, pose_message
+from scipy.spatial.transform import Rotation
+
+from obca_planner import Circle, Ellipse, OccupancyGrid, PlanningError, Polygon, Polyline
+from obca_planner.ros.logic.errors import NodeError
+from obca_planner.ros.logic.world import World
+from obca_planner.ros.markers import obstacle_markers
+from obca_planner.ros.messages import duration, grid_message
+from obca_planner.vehicles.car import Car
+
+
+class Frames(dict):
+    def move(self, name, x):
+        self[name] = np.eye(4)
+        self[name][0, 3] = x
+
+    def lookup(self, frame, stamp):
+        if frame not in self:
+            raise NodeError("missing_transform", frame)
+        return self[frame]
+
+
+@pytest.fixture
+def frames():
+    return Frames(map=np.eye(4))
+
+
+@pytest.fixture
+def world(frames):
+    return World(frames.lookup)
+
+
+def show(world, *markers, now=0.0):
+    world.apply_markers(MarkerArray(markers=list(markers)), now)
+    return world.surroundings(now).obstacles
+
+
+def area(obstacle):
+    if isinstance(obstacle, Circle):
+        return shapely.Point(obstacle.center).buffer(obstacle.radius, 64)
+    return shapely.Polygon(obstacle.points)
+
+
+@pytest.mark.parametrize("kind", [Marker.CUBE, Marker.CYLINDER, Marker.SPHERE])
+@pytest.mark.parametrize("angles", [(0, 0, 0.7), (0.4, -0.9, 2.0)])
+def test_a_solid_is_its_shadow(world, kind, angles):
+    turn, size = Rotation.from_euler("xyz", angles), np.array([3.0, 1.0, 2.0])
+    marker = box(5, -2, 3, 1)
+    marker.type, marker.scale.z = kind, 2.0
+    orientation = marker.pose.orientation
+    orientation.x, orientation.y, orientation.z, orientation.w = turn.as_quat().tolist()
+    points = np.random.default_rng(0).normal(size=(20000, 3))
+    if kind == Marker.SPHERE:
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+    elif kind == Marker.CYLINDER:
+        points = np.c_[points[:, :2] / np.linalg.norm(points[:, :2], axis=1, keepdims=True), np.sign(points[:, 2])]
+    else:
+        points = np.sign(points)
+    shadow = shapely.multipoints(turn.apply(points * size / 2)[:, :2] + (5, -2)).convex_hull
+    (found,) = show(world, marker)
+    assert area(found).buffer(1e-6).contains(shadow)
+    assert area(found).area < 1.01 * shadow.area
+
+
+def test_the_simulators_markers_read_back_as_the_same_obstacles(world):
+    ring = [(0, 0), (4, 0), (4, 4), (2, 1), (0, 4)]
+    given = (Polygon(ring), Circle((9, 9), 0.5), Ellipse((-5, 0), (2, 1), 0.3), Polyline([*ring[:3], ring[0]]))
+    polygon, circle, ellipse, *lines = show(world, *obstacle_markers(header("map"), given, Car()).markers)
+    assert polygon.points.tolist() == given[0].points.tolist()
+    assert (*circle.center, circle.radius) == pytest.approx((9, 9, 0.5))
+    assert area(ellipse).symmetric_difference(area(given[2])).area < 0.01
+    assert [type(each) for each in lines] == [Polyline] * 3
+
+
+def test_an_open_strip_is_a_wall_and_moves_with_the_markers_pose(world):
+    (marker,) = obstacle_markers(header("map"), (Polygon([(0, 0), (1, 0), (1, 1), (0, 1)]),), Car()).markers
+    marker.points, marker.pose = marker.points[:-1], pose_message(Pose(10, 0, math.pi / 2))
+    (wall,) = show(world, marker)
+    assert isinstance(wall, Polyline)
+    assert wall.points == pytest.approx(np.array([(10, 0), (10, 1), (9, 1), (9, 0)]))
+
+
+def test_ids_deletions_and_lifetimes(world):
+    other, fleeting = box(0, 0, 1, 1), box(0, 0, 1, 1, 7)
+    other.ns, fleeting.lifetime = "other", duration(2.0)
+    assert len(show(world, box(0, 0, 1, 1), box(5, 0, 1, 1), box(9, 0, 1, 1, 1), other, fleeting)) == 4
+    assert len(world.surroundings(1.9).obstacles) == 4
+    assert len(world.surroundings(2.1).obstacles) == 3
+    assert len(show(world, Marker(id=1, action=Marker.DELETE))) == 2
+    assert len(show(world, Marker(id=9, type=Marker.TEXT_VIEW_FACING))) == 2
+    assert len(show(world, Marker(ns="other", action=Marker.DELETEALL))) == 1
+    assert not show(world, Marker(action=Marker.DELETEALL))
+
+
+@pytest.mark.parametrize("bad", [box(math.nan, 0, 1, 1), box(0, 0, math.inf, 1), Marker(type=Marker.MESH_RESOURCE)])
+def test_a_bad_marker_spoils_neither_its_old_self_nor_the_rest(world, bad):
+    show(world, box(3, 0, 1, 1))
+    with pytest.raises(PlanningError, match="marker '' 0"):
+        show(world, bad, box(9, 0, 1, 1, 1))
+    assert [area(each).centroid.x for each in world.surroundings(0).obstacles] == [3, 9]
+
+
+def test_only_fixed_frames_and_locked_markers_follow_their_frame(world, frames):
+    world.fixed_frames.add("odom")
+    locked = box(0, 0, 1, 1, 2, "lidar")
+    locked.frame_locked = True
+    for x in (1, 5):
+        frames.move("odom", x)
+        frames.move("lidar", x)
+        if x == 1:
+            show(world, box(0, 0, 1, 1, 0, "odom"), box(0, 0, 1, 1, 1, "lidar"), locked)
+    assert [area(each).centroid.x for each in world.surroundings(0).obstacles] == [5, 1, 5]
+
+
+def test_nothing_is_planned_while_an_obstacle_has_no_transform(world, frames):
+    with pytest.raises(NodeError):
+        show(world, box(0, 0, 1, 1, frame="late"))
+    with pytest.raises(NodeError):
+        world.surroundings(0)
+    frames.move("late", 4)
+    assert area(world.surroundings(0).obstacles[0]).centroid.x == 4
+
+
+def test_a_repeated_map_is_the_same_instance(world):
+    grid = OccupancyGrid(np.array([[0, 100, -1], [0, 0, 99]]), 0.05, Pose(1, 2, 0.5))
+    world.set_map(grid_message(header("map"), grid))
+    first = world.surroundings(0)
+    world.set_map(grid_message(header("map", 5), grid))
+    assert world.surroundings(1) is first
+    assert (first.map.cells.tolist(), first.map.resolution) == (grid.cells.tolist(), 0.05)
+    assert first.map.origin == pytest.approx(grid.origin)

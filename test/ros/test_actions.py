@@ -1,0 +1,176 @@
+"""The action servers, with the project's own action types, and with Nav2's where they are installed."""
+
+import math
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from ros_rig import Pose, Rig, box, gap, header, paths, pose_message, straight_path
+
+from obca_planner.ros.messages import path_message
+
+SUCCEEDED, CANCELED, ABORTED = 4, 5, 6
+SERVERS = {
+    "ComputePathToPose": "planner/compute_path_to_pose",
+    "ComputePathThroughPoses": "planner/compute_path_through_poses",
+    "FollowPath": "path_follower/follow_path",
+}
+OFFSET = -1.0  # the base frame is 1 m ahead of the rear axle
+
+
+@pytest.fixture(scope="module", params=["own", "nav2_msgs"])
+def nodes(request, compiled):
+    from rclpy.action import ActionClient
+
+    if request.param == "own":
+        environment = request.getfixturevalue("own_actions")
+        from obca_test_actions.action import Follow, Route
+
+        types = SimpleNamespace(ComputePathToPose=Route, ComputePathThroughPoses=Route, FollowPath=Follow)
+    else:
+        types = pytest.importorskip("nav2_msgs.action")
+    with Rig() as rig:
+        for name in ("planner", "path_follower"):
+            command = [sys.executable, str(Path(__file__).with_name("serve_actions.py")), name]
+            options = {"command": command, "environment": environment} if request.param == "own" else {}
+            rig.start_all([name], parameters={"rear_axle_offset": OFFSET, "listen_to_plan": False}, **options)
+        rig.start_all(["simulator"], parameters={"rear_axle_offset": OFFSET})
+        rig.types = types
+        rig.actions = {kind: ActionClient(rig.node, getattr(types, kind), name) for kind, name in SERVERS.items()}
+        rig.wait_until(lambda: all(each.server_is_ready() for each in rig.actions.values()), "the action servers")
+        yield rig
+        for client in rig.actions.values():
+            client.destroy()
+
+
+@pytest.fixture
+def rig(nodes):
+    nodes.reset(base=(-OFFSET, 0, 0))
+    return nodes
+
+
+def stamped(pose, frame="map"):
+    from geometry_msgs.msg import PoseStamped
+
+    return PoseStamped(header=header(frame), pose=pose_message(Pose(*pose)))
+
+
+def send(rig, kind, feedback=None, **fields):
+    goal = getattr(rig.types, kind).Goal()
+    for name, value in fields.items():
+        setattr(goal.goals if name == "goals" and hasattr(goal.goals, "goals") else goal, name, value)
+    handle = rig.result(rig.actions[kind].send_goal_async(goal, feedback_callback=feedback), "the acknowledgement")
+    assert handle.accepted
+    return handle
+
+
+def outcome(rig, handle, status=SUCCEEDED, code=0):
+    response = rig.result(handle.get_result_async(), "the result")
+    assert response.status == status, response.result
+    assert getattr(response.result, "error_code", code) == code  # Humble has no codes
+    return response.result
+
+
+def path_to(rig, goal):
+    return outcome(rig, send(rig, "ComputePathToPose", goal=stamped(goal))).path
+
+
+def follow_far(rig, **options):
+    path = straight_path(200)
+    handle = send(rig, "FollowPath", path=path_message(path._replace(poses=path.poses - (OFFSET, 0, 0))), **options)
+    rig.wait_until(lambda: rig.car.speed > 1.5, "the car to pick up speed")
+    return handle
+
+
+def test_a_path_suits_nav2_and_does_not_move_the_car(rig):
+    rig.show(box(9, 0, 1, 30))
+    rig.settle()
+    path = paths.from_message(path_to(rig, (1, 3, 0)))
+    steps = np.diff(path.poses[:, :2], axis=0)
+    assert path.poses[[0, -1]] == pytest.approx(np.array([(1, 0, 0), (1, 3, 0)]), abs=1e-3)
+    assert np.hypot(*steps.T).min() > 1e-3
+    assert np.median(np.hypot(*steps.T)) == pytest.approx(0.05, abs=0.01)
+    assert ((steps[1:] * steps[:-1]).sum(axis=1) < 0).any()
+    assert (np.diff(path.stamps) > 0).all()
+    assert path.stamps[-1] <= rig.node.get_clock().now().nanoseconds
+    rig.settle()
+    assert not rig.plans
+    assert not rig.speeds.any()
+
+
+def test_a_path_keeps_its_planned_speeds_through_follow_path(rig):
+    goal, feedback = (5, 0.4, 0), []
+    assert rig.set("planner", {"vehicle.max_speed": 1.0}).successful  # the follower's own profile would go to 2
+    path = path_to(rig, goal)
+    assert rig.set("planner", {"vehicle.max_speed": 2.0}).successful
+    outcome(rig, send(rig, "FollowPath", feedback.append, path=path))
+    assert 0.85 < rig.speeds.max() < 1.3
+    assert math.dist(rig.car[:2], goal[:2]) < 0.3
+    left = [getattr(each.feedback, "tracking_feedback", each.feedback).distance_to_goal for each in feedback]
+    assert left[0] > 3 > 1 > left[-1]
+
+
+def test_through_poses_and_viapoints(rig):
+    start, stops = stamped((0, 5, 0)), [stamped((10, 8, 0)), stamped((20, 5, 0))]
+    results = [outcome(rig, send(rig, "ComputePathThroughPoses", goals=stops, start=start, use_start=True))]
+    if hasattr(rig.types.ComputePathToPose.Goal(), "viapoints"):
+        handle = send(rig, "ComputePathToPose", viapoints=stops[:1], goal=stops[1], start=start, use_start=True)
+        results.append(outcome(rig, handle))
+    for result in results:
+        places = paths.from_message(result.path).poses[:, :2]
+        assert places[[0, -1]] == pytest.approx(np.array([(0, 5), (20, 5)]), abs=1e-3)
+        assert np.hypot(*(places - (10, 8)).T).min() < 0.05
+        assert result.planning_time.sec + result.planning_time.nanosec > 0
+
+
+def test_error_codes(rig):
+    rig.show(box(10, 0, 2, 2))
+    rig.settle()
+    free, occupied = stamped((20, 0, 0)), stamped((10, 0, 0))
+    for kind, fields, code in [
+        ("ComputePathToPose", {"goal": stamped((math.nan, 0, 0))}, 200),
+        ("ComputePathToPose", {"goal": free, "planner_id": "other"}, 201),
+        ("ComputePathToPose", {"goal": stamped((5, 0, 0), "nowhere")}, 202),
+        ("ComputePathToPose", {"goal": free, "start": occupied, "use_start": True}, 205),
+        ("ComputePathToPose", {"goal": occupied}, 206),
+        ("ComputePathThroughPoses", {"goals": [free, occupied]}, 306),
+        ("ComputePathThroughPoses", {}, 309),
+        ("FollowPath", {"path": path_message(straight_path(5, "nowhere"))}, 102),
+        ("FollowPath", {}, 103),
+    ]:
+        assert getattr(outcome(rig, send(rig, kind, **fields), ABORTED, code), "error_msg", "absent")
+    assert not rig.speeds.any()
+
+
+def test_planning_is_preempted_and_cancelled(rig):
+    endless = [stamped((15 * (number % 2), 4 * (number % 3), number)) for number in range(1, 2000)]
+    first, second = (send(rig, "ComputePathThroughPoses", goals=endless) for _ in range(2))
+    outcome(rig, first, ABORTED, 300)
+    assert rig.result(second.cancel_goal_async(), "the cancel").goals_canceling
+    outcome(rig, second, CANCELED)
+    assert outcome(rig, send(rig, "ComputePathThroughPoses", goals=endless[:1])).path.poses
+
+
+def test_following_is_preempted_and_cancelled(rig):
+    first, second = follow_far(rig), follow_far(rig)
+    outcome(rig, first, ABORTED, 100)
+    rig.result(second.cancel_goal_async(), "the cancel")
+    outcome(rig, second, CANCELED)
+    rig.assert_braked()
+
+
+def test_following_fails_off_the_path(rig):
+    handle = follow_far(rig)
+    rig.place_car((rig.car.x, 3, 0))
+    outcome(rig, handle, ABORTED, 106)
+
+
+def test_the_planner_stops_a_path_of_its_own_that_becomes_blocked(rig):
+    handle = send(rig, "FollowPath", path=path_to(rig, (60, 0, 0)))
+    rig.wait_until(lambda: rig.car.speed > 1.5, "the car to pick up speed")
+    rig.show(box(40, 0, 1, 1))
+    outcome(rig, handle, ABORTED, 106)
+    rig.wait_for("planner", "stopped", "plan_blocked")
+    assert gap(rig.driven().poses, 40, 0, 1, 1) > 0

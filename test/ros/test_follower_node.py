@@ -1,0 +1,81 @@
+"""The follower without our planner."""
+
+import pytest
+from ros_rig import Rig, header, paths, straight_path, topics
+
+from obca_planner.ros.messages import path_message
+
+ALONE = {"heartbeat.required": False}
+
+
+def send(rig, path):
+    rig.publish("plan", path_message(path), topics.latched(), readers=3)  # the follower has two, and the rig one
+
+
+def test_no_heartbeat_no_progress_and_bad_paths():
+    with Rig() as rig:
+        rig.start_all(["path_follower"], parameters={"heartbeat.timeout": 0.5, "follower.progress_timeout": 1.0})
+        rig.stand_at((0, 0, 0), qos=topics.reliable())
+        send(rig, straight_path(10))
+        assert "heartbeat.required" in rig.wait_for("path_follower", "stopped", "heartbeat_lost")["message"]
+        assert rig.set("path_follower", ALONE).successful
+
+        broken = straight_path(10)
+        broken.poses[7, 0] = float("nan")
+        send(rig, broken)
+        rig.wait_for("path_follower", "stopped", "invalid_path")
+        send(rig, straight_path(10, "nowhere"))
+        rig.wait_for("path_follower", "stopped", "missing_transform")
+        assert rig.commands
+        assert not rig.speeds.any()
+
+        send(rig, straight_path(30))
+        rig.wait_for("path_follower", "stopped", "no_progress")
+        rig.assert_braked()
+
+
+def test_an_old_latched_plan_is_ignored_and_a_live_one_is_not():
+    with Rig() as rig:
+        old = straight_path(10)._replace(stamp=rig.node.get_clock().now().nanoseconds)
+        rig.publish("plan", path_message(old), topics.latched())
+        rig.start_all(["path_follower"], parameters=ALONE)
+        rig.stand_at((0, 0, 0))
+        rig.wait_until(lambda: "is ignored" in rig.log and len(rig.commands) > 10, "the latched plan to arrive")
+        assert rig.state("path_follower") == "idle"
+        assert not rig.speeds.any()
+        send(rig, old)
+        rig.wait_until(lambda: rig.speeds.max() > 0.1, "a command to move")
+
+
+def test_an_unstamped_path_on_simulated_time_with_stamped_commands_and_an_offset():
+    from geometry_msgs.msg import TwistStamped
+    from rosgraph_msgs.msg import Clock
+
+    settings = {**ALONE, "use_sim_time": True, "enable_stamped_cmd_vel": True, "rear_axle_offset": -1.0}
+    with Rig(command_type=TwistStamped) as rig:
+        rig.start_all(["path_follower", "simulator"], parameters=settings)
+        clock, ticks = rig.node.create_publisher(Clock, "clock", 10), iter(range(1, 10**6))
+        rig.node.create_timer(0.01, lambda: clock.publish(Clock(clock=header("", next(ticks) * 10**7).stamp)))
+        rig.wait_until(lambda: rig.motion and rig.commands, "odometry and commands")
+        rig.settle()
+        send(rig, straight_path(3))
+        rig.wait_until_parked((4, 0))  # the base frame is 1 m ahead of the rear axle
+        assert 0 < rig.commands[-1].header.stamp.sec < 1000
+        assert rig.commands[-1].header.frame_id == "base_link"
+
+
+def test_ackermann_commands_drive_the_car():
+    message = pytest.importorskip("ackermann_msgs.msg").AckermannDriveStamped
+    from obca_planner import Scenario, plan
+
+    goal = (7, 1.5, 0)
+    trajectory, heard = plan(Scenario((0, 0, 0), goal)).trajectory, []
+    with Rig() as rig:
+        rig.node.create_subscription(message, "drive", heard.append, 100)
+        rig.start_all(["path_follower", "simulator"], parameters={**ALONE, "listen_to_drive": True})
+        rig.wait_until(lambda: rig.motion and heard, "odometry and commands")
+        rig.settle()
+        send(rig, paths.timed("map", 0, trajectory.poses, trajectory.t))
+        rig.wait_until_parked(goal)
+        angles = [each.drive.steering_angle for each in heard]
+        assert min(angles) < -0.1 < 0.1 < max(angles)

@@ -1,0 +1,78 @@
+"""The launch files, on the package as colcon installs it."""
+
+import math
+import os
+
+import pytest
+import yaml
+
+pytest.importorskip("launch_ros")
+launch_pytest = pytest.importorskip("launch_pytest")
+
+from ros_rig import NODES, PATIENT, Rig  # noqa: E402
+
+from obca_planner import load_scenario  # noqa: E402
+
+
+@pytest.fixture
+def rig(installed, monkeypatch):
+    """Launched processes inherit this process's environment."""
+    with Rig() as rig:
+        for name, value in {**installed[1], "ROS_DOMAIN_ID": str(rig.domain)}.items():
+            if os.environ.get(name) != value:
+                monkeypatch.setenv(name, value)
+        yield rig
+
+
+def including(installed, rig, file, tmp_path, parameters, **arguments):
+    from launch_testing.actions import ReadyToTest
+
+    import launch
+
+    params_file = tmp_path / "params.yaml"
+    params_file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    source = launch.launch_description_sources.PythonLaunchDescriptionSource(
+        str(installed[0] / "share/obca_planner/launch" / file)
+    )
+    arguments.update(namespace=rig.namespace, params_file=str(params_file))
+    include = launch.actions.IncludeLaunchDescription(source, launch_arguments=arguments.items())
+    return launch.LaunchDescription([include, ReadyToTest()])
+
+
+@launch_pytest.fixture
+def parking(installed, rig, tmp_path):
+    return including(installed, rig, "parking.launch.py", tmp_path, PATIENT, scenario="parallel", rviz="false")
+
+
+@launch_pytest.fixture
+def nav2(installed, rig, tmp_path):
+    return including(installed, rig, "nav2.launch.py", tmp_path, {"vehicle.width": 1.5}, stamped="true")
+
+
+@pytest.mark.launch(fixture=parking)
+def test_parking_launch_parks_the_car(rig):
+    goal = load_scenario("parallel").goal
+    rig.wait_until_ready(NODES)
+    rig.wait_until(lambda: rig.motion, "odometry")
+    rig.spin_for(1)
+    rig.send_goal(goal)
+    rig.wait_until_parked(goal)
+    assert math.dist(rig.car[:2], goal[:2]) < 0.1
+
+
+@pytest.mark.launch(fixture=nav2)
+def test_nav2_launch_reads_the_costmap_and_leaves_goal_pose_alone(rig):
+    from rcl_interfaces.srv import GetParameters
+
+    def topics(listing, name):
+        return {topic.removeprefix(f"{rig.namespace}/"): kinds for topic, kinds in listing(name, rig.namespace)}
+
+    rig.wait_until_ready(["planner", "path_follower"])
+    values = rig.call("planner/get_parameters", GetParameters, names=["occupancy.threshold", "vehicle.width"]).values
+    assert (values[0].integer_value, values[1].double_value) == (100, 1.5)
+    rig.spin_for(1)
+    heard = topics(rig.node.get_subscriber_names_and_types_by_node, "planner")
+    assert "global_costmap/costmap" in heard
+    assert "goal_pose" not in heard
+    spoken = topics(rig.node.get_publisher_names_and_types_by_node, "path_follower")
+    assert spoken["cmd_vel_nav"] == ["geometry_msgs/msg/TwistStamped"]
