@@ -27,12 +27,13 @@ def allocating_kernel(function: Function) -> Function:
 
 def _compiled(function: Any, **options: Any) -> Any:
     folder = cache_folder(function.__module__)
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
+    config: Any = numba.config
+    users_choice = config.CACHE_DIR
+    config.CACHE_DIR = str(folder or "")
     try:
         return numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)(function)
     finally:
-        numba.config.CACHE_DIR = users_choice
+        config.CACHE_DIR = users_choice
 
 
 @cache

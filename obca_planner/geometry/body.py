@@ -34,7 +34,8 @@ def _body_of(outline: tuple[tuple[float, ...], ...]) -> Body:
     half, center = np.ptp(corners, axis=0) / 2, (corners.min(axis=0) + corners.max(axis=0)) / 2
     is_box = bool(polygon.area >= 4 * half.prod() * (1 - 1e-12))
     reach = float(np.hypot(*corners.T).max())
-    return Body(corners, is_box, *center.tolist(), *half.tolist(), reach, *_inner_disc(polygon, center, half))
+    (x, y), (half_length, half_width) = center.tolist(), half.tolist()
+    return Body(corners, is_box, x, y, half_length, half_width, reach, *_inner_disc(polygon, center, half))
 
 
 def _inner_disc(polygon: shapely.Polygon, center: Floats, half: Floats) -> list[float]:

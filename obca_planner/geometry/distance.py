@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from obca_planner.geometry.body import Body
 from obca_planner.geometry.index import SegmentIndex, segment_at
 from obca_planner.geometry.pose import Floats
-from obca_planner.kernels import kernel
+from obca_planner.kernels import allocating_kernel, kernel
 
 Segment = tuple[float, float, float, float]
 PoseTuple = tuple[float, float, float]
@@ -40,6 +42,14 @@ def clearance(index: SegmentIndex, body: Body, pose: PoseTuple, cap: float) -> f
         if best <= 0:
             return 0.0
     return best
+
+
+@allocating_kernel
+def clearances(index: SegmentIndex, body: Body, poses: Floats, cap: float) -> Floats:
+    distances = np.empty(len(poses))
+    for row in range(len(poses)):
+        distances[row] = clearance(index, body, (poses[row, 0], poses[row, 1], poses[row, 2]), cap)
+    return distances
 
 
 @kernel

@@ -9,6 +9,7 @@ from obca_planner.geometry.pose import Floats
 from obca_planner.kernels import allocating_kernel, kernel
 
 LEAF_SIZE = 4
+ROOT: Any = np.int64(0)  # not a literal, for which numba would compile each callee a second time
 BOX = np.dtype(
     [
         ("x", "f8"), ("y", "f8"), ("half_x", "f8"), ("half_y", "f8"),

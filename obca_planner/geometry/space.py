@@ -23,7 +23,7 @@ class End(NamedTuple):
 
 
 class Space(NamedTuple):
-    index: SegmentIndex
+    obstacles: SegmentIndex
     body: Body
     margin: float
     start: End

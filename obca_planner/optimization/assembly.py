@@ -50,7 +50,7 @@ def _compiled(block: Block) -> _CompiledBlock:
 
     def part(matrix: ca.SX) -> _Part:
         positions = np.array(matrix.sparsity().get_triplet(), np.int64)
-        return _Part(MachineCode(inputs, ca.vertcat(ca.SX(0, 1), *matrix.nonzeros())), *positions)
+        return _Part(MachineCode(inputs, ca.vec(matrix.nz[:])), *positions)
 
     gradient = cost_weight * ca.jacobian(cost, variables)
     return _CompiledBlock(*map(part, (cost_weight * cost, gradient, rows, ca.jacobian(rows, variables), hessian)))

@@ -19,10 +19,13 @@ from obca_planner.optimization.problem import Problem, Solution
 
 OPTIONS: dict[str, Any] = {
     "print_level": 0,
-    "max_iter": 150,
-    "tol": 1e-3,
-    "constr_viol_tol": 1e-5,
-    "mu_init": 1e-2,
+    # The constraints must hold closely, but the last hundredth of a second of the manoeuvre is not worth iterations.
+    "tol": 1e-2,
+    "constr_viol_tol": 5e-5,
+    "barrier_tol_factor": 100.0,
+    "mu_init": 1e-2,  # small, since the warm start is close
+    "bound_push": 0.05,
+    "bound_frac": 0.05,
     "linsol_it_ref": False,
 }
 DONE = 1  # a callback's answer when it has dealt with every stage
@@ -34,12 +37,12 @@ def is_available() -> bool:
     return library() is not None
 
 
-def solve(problem: Problem, budget: Budget) -> Solution:
+def solve(problem: Problem, budget: Budget, max_iterations: int) -> Solution:
     fatrop = library()
     assert fatrop is not None, "ask is_available() first"
     run = _Run(fatrop, Assembly(problem), problem.states.shape[1], budget)
     with _interrupts_deferred(run):
-        solution = run.solve()
+        solution = run.solve(max_iterations)
     if run.failure:
         raise run.failure
     return solution
@@ -59,12 +62,12 @@ class _Run:
         self._jacobian_starts = assembly.row_starts[self._first_rows]
         self._hessian_starts = assembly.hessian_starts[self._first_variables]
 
-    def solve(self) -> Solution:
+    def solve(self, max_iterations: int) -> Solution:
         functions, callbacks = self._fatrop.functions, self._callbacks()
         with _CREATION:
             self._solver = functions.fatrop_ocp_c_create(callbacks, _silence_once(self._fatrop), None)
         try:
-            for name, value in OPTIONS.items():
+            for name, value in {**OPTIONS, "max_iter": max_iterations}.items():
                 self._set(name, value)
             converged = functions.fatrop_ocp_c_solve(self._solver) == 0
             point = self._point(functions.fatrop_ocp_c_get_primal(self._solver).contents.values)
@@ -91,7 +94,7 @@ class _Run:
             span = first_rows[stage], counts[INEQUALITY][stage]
             return copy(low, lower, *span) + copy(high, upper, *span)
 
-        functions: dict[str, Callable[..., int]] = {
+        functions: dict[str, Any] = {
             "stage_count": lambda _: len(inputs),
             "state_count": lambda *_: states,
             "input_count": lambda stage, _: inputs[stage],
@@ -102,7 +105,7 @@ class _Run:
             "state_guess": lambda to, stage, _: copy(to, guess, first_variables[stage] + inputs[stage], states),
             **{name: self._guarded(getattr(self, f"_{name}")) for name in _EVALUATIONS},
         }
-        types = dict(Callbacks._fields_)  # type: ignore[misc]
+        types: dict[str, Any] = {field[0]: field[1] for field in Callbacks._fields_}
         return Callbacks(**{name: types[name](function) for name, function in functions.items()})
 
     def _guarded(self, evaluate: Callable[..., None]) -> Callable[..., int]:
@@ -121,7 +124,7 @@ class _Run:
 
     def _view(self, address: int, size: int) -> Floats:
         if (address, size) not in self._views:
-            self._views[address, size] = np.frombuffer((ctypes.c_char * (8 * size)).from_address(address))
+            self._views[address, size] = np.frombuffer(memoryview((ctypes.c_char * (8 * size)).from_address(address)))
         return self._views[address, size]
 
     def _point(self, address: int) -> Floats:
@@ -141,9 +144,9 @@ class _Run:
         for kind, first_matrix in zip((DYNAMICS, EQUALITY, INEQUALITY), matrices, strict=False):
             self._pack(values, self._jacobian_starts[kind], self._assembly.counts[kind], first_matrix)
 
-    def _hessian(self, weight: float, point: int, duals: int, _stage: None, _global: None, first: int, *_: None) -> None:
+    def _hessian(self, weight: float, point: int, duals: int, _stage: None, _global: None, to: int, *_: None) -> None:
         values = self._assembly.hessian(self._point(point), weight, self._view(duals, len(self._assembly.lower)))
-        self._pack(values, self._hessian_starts, self._assembly.widths, first)
+        self._pack(values, self._hessian_starts, self._assembly.widths, to)
 
     def _pack(self, values: Floats, starts: Ints, counts: Ints, first_matrix: int) -> None:
         if not _pack_stages(self._fatrop.pack_address, values, starts, self._assembly.widths, counts, first_matrix):

@@ -62,7 +62,7 @@ class Library(NamedTuple):
 def library() -> Library | None:
     """None where this CasADi has no Fatrop that we know how to call."""
     paths = sorted(Path(ca.__file__).parent.glob("libfatrop.*"))
-    if not ca.__version__.startswith(KNOWN_CASADI) or not paths:
+    if not ca.CasadiMeta.version().startswith(KNOWN_CASADI) or not paths:
         return None
     try:
         functions = ctypes.CDLL(str(paths[0]))

@@ -8,10 +8,10 @@ import numpy as np
 from obca_planner.budget import Budget
 from obca_planner.optimization.problem import Problem, Solution, Term
 
-OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 300, "tol": 1e-4, "constr_viol_tol": 1e-5, "mu_init": 1e-2}
+OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-4, "constr_viol_tol": 1e-5, "mu_init": 1e-2}
 
 
-def solve(problem: Problem, budget: Budget) -> Solution:
+def solve(problem: Problem, budget: Budget, max_iterations: int) -> Solution:
     variables = ca.MX.sym("variables", len(problem.guess))
     cost, next_states = _mapped(problem.dynamics, variables)
     rows = [next_states - variables[problem.states[1:].ravel().tolist()]]
@@ -24,9 +24,10 @@ def solve(problem: Problem, budget: Budget) -> Solution:
             lower.append(term.lower.flat[used])
             upper.append(term.upper.flat[used])
     watch = _BudgetWatch(budget)
-    options = {"ipopt": OPTIONS, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    program = {"x": variables, "f": cost, "g": ca.vertcat(*rows)}
-    solver = ca.nlpsol("obca", "ipopt", program, {**options, "iteration_callback": watch})
+    options: Any = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "iteration_callback": watch}
+    program: Any = {"x": variables, "f": cost, "g": ca.vertcat(*rows)}
+    options["ipopt"] = {**OPTIONS, "max_iter": max_iterations}
+    solver = ca.nlpsol("obca", "ipopt", program, options)
     result = solver(
         x0=problem.guess, lbx=problem.lower, ubx=problem.upper, lbg=np.concatenate(lower), ubg=np.concatenate(upper)
     )

@@ -4,7 +4,7 @@ The result runs several times faster than CasADi's interpreter, and kernels can 
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import casadi as ca
@@ -64,8 +64,7 @@ def _statements(function: ca.Function) -> Iterator[str]:
         held[targets[0]] = name
 
 
-@intrinsic
-def call_address(_: Any, address: Any, arguments: Any) -> Any:
+def _call_address(_: Any, address: Any, arguments: Any) -> Any:
     """In a kernel: call the C function at an address with a tuple of integers and addresses, and ignore its result."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -75,3 +74,6 @@ def call_address(_: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(address, arguments), generate
+
+
+call_address: Callable[[int, tuple[Any, ...]], None] = intrinsic(_call_address)  # type: ignore[assignment]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from obca_planner.geometry.convex import convex_hull, separation
 from obca_planner.geometry.distance import part_of, share_within
-from obca_planner.geometry.index import SegmentIndex, next_leaf, segment_at
+from obca_planner.geometry.index import ROOT, SegmentIndex, next_leaf, segment_at
 from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.kernels import allocating_kernel, kernel
 
@@ -28,6 +28,7 @@ NEIGHBOUR = np.dtype(
     ]
 )  # fmt: skip
 LOOSE = -1
+Row = tuple[float, float, float, float]
 
 
 class Sweeps(NamedTuple):
@@ -69,7 +70,8 @@ def find_pieces(index: SegmentIndex, sweeps: Sweeps, reaches: Floats, body_width
 def _find_pieces(index: SegmentIndex, sweeps: Sweeps, reaches: Floats, body_width: float) -> tuple[Floats, Floats]:
     hull_rows, found = np.empty((sweeps.corners.shape[1] + 1, 2)), np.empty(len(index.segments), NEIGHBOUR)
     points, outline = np.empty((2 * len(found) + 1, 2)), np.empty((2 * len(found) + 1, 2))
-    pieces, vertices = [], []
+    pieces: list[Row] = []
+    vertices: list[Row] = []
     for step in range(len(reaches)):
         hull = hull_rows[: convex_hull(sweeps.corners[step], hull_rows)]
         near = found[: _gather(index, hull, sweeps.targets[step] + reaches[step], found)]
@@ -92,7 +94,7 @@ def _find_pieces(index: SegmentIndex, sweeps: Sweeps, reaches: Floats, body_widt
 
 
 @allocating_kernel
-def _table(rows: list[tuple[float, float, float, float]]) -> Floats:
+def _table(rows: list[Row]) -> Floats:
     table = np.empty((len(rows), 4))
     for number, row in enumerate(rows):
         table[number, 0], table[number, 1], table[number, 2], table[number, 3] = row
@@ -106,8 +108,9 @@ def _gather(index: SegmentIndex, hull: Floats, reach: float, found: NDArray[Any]
     for corner in range(len(hull)):
         left, right = min(left, hull[corner, 0]), max(right, hull[corner, 0])
         bottom, top = min(bottom, hull[corner, 1]), max(top, hull[corner, 1])
-    x, y, half_x, half_y = (left + right) / 2, (bottom + top) / 2, (right - left) / 2 + reach, (top - bottom) / 2 + reach
-    count, leaf = 0, next_leaf(index, np.int64(0), x, y, half_x, half_y)  # type: ignore[arg-type]
+    x, y = (left + right) / 2, (bottom + top) / 2
+    half_x, half_y = (right - left) / 2 + reach, (top - bottom) / 2 + reach
+    count, leaf = 0, next_leaf(index, ROOT, x, y, half_x, half_y)
     while leaf < len(index.boxes):
         for row in range(index.boxes[leaf].first, index.boxes[leaf].end):
             x0, y0, x1, y1, radius = segment_at(index.segments, row)

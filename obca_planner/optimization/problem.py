@@ -72,11 +72,10 @@ class Problem:
         """The block's rows give the next state, for each stage but the last."""
         self.dynamics = make_term(block, variables, parameters, 0.0, 0.0)
 
-    def add(
-        self, block: Block, variables: Ints, parameters: ArrayLike, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
-    ) -> None:
+    def add(self, block: Block, variables: Ints, parameters: ArrayLike, lower: ArrayLike = -np.inf) -> None:
+        """Add uses of a block whose rows must be at least `lower`."""
         if len(variables):
-            self.terms.append(make_term(block, variables, parameters, lower, upper))
+            self.terms.append(make_term(block, variables, parameters, lower, np.inf))
 
 
 def make_term(block: Block, variables: Ints, parameters: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Term:

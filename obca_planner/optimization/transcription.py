@@ -15,15 +15,15 @@ import casadi as ca
 import numpy as np
 
 from obca_planner.geometry.pose import Floats, Ints
+from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.problem import Block, Problem
-from obca_planner.optimization.warm_start import WarmStart
 from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, Limits, Motion, advance
 
 ACCELERATION_WEIGHT = 0.05
 STEERING_WEIGHT = 0.03
 STEERING_RATE_WEIGHT = 0.1
 JERK_WEIGHT = 0.01  # s²
-EVEN_STEPS_WEIGHT = 0.2
+EVEN_STEPS_WEIGHT = 0.18
 COMFORT_WEIGHT = 0.15
 SHORTEST_STEP, LONGEST_STEP = 0.2, 3.0  # of the guess
 SHORTEST_PAUSE = 0.005  # s
@@ -32,7 +32,7 @@ SHORTEST_PAUSE = 0.005  # s
 @dataclass(frozen=True)
 class Transcription:
     problem: Problem
-    guess: Motion
+    guess: GearedMotion
     wheelbase: float
     step_variables: Ints  # (steps, 8): the state before each step, and its inputs
     extra_clearance: Ints  # for each step, what it keeps beyond its target
@@ -41,24 +41,23 @@ class Transcription:
         return Motion(values[self.problem.states[:, :5]], values[self.step_variables[:, 5:]])
 
 
-def transcribe(start: WarmStart, limits: Limits, leeway: Floats, comfort: float) -> Transcription:
+def transcribe(start: GearedMotion, limits: Limits, leeway: Floats, comfort: float) -> Transcription:
     """`leeway` bounds how far each pose (x, y, yaw) may move. `comfort` is the extra clearance worth a little time."""
     motion, steps = start.motion, np.arange(len(start.gears))
     states = np.column_stack([motion.states, np.r_[0.0, motion.inputs[:, ACCELERATION]]])
-    problem = Problem(states, *_state_bounds(states, start.gears, limits, leeway))
+    problem = Problem(states, *_state_bounds(states, start.rolling_gears, limits, leeway))
     inputs = problem.add_variables(steps, motion.inputs, *_input_bounds(start, limits))
     extra = problem.add_variables(steps, np.full((len(steps), 1), 0.1 * comfort), 0.0, np.inf)
     constants = (limits.wheelbase, limits.acceleration, limits.steering, limits.steering_rate, comfort)
     spans = np.where(start.gears == 0, limits.steering / limits.steering_rate, motion.inputs[:, DURATION])
     parameters = np.column_stack([motion.inputs[:, DURATION], spans, np.tile(constants, (len(steps), 1))])
     problem.set_dynamics(_step_block(), np.hstack([problem.states[:-1], inputs, extra]), parameters)
-    return Transcription(problem, motion, limits.wheelbase, np.hstack([problem.states[:-1, :5], inputs]), extra[:, 0])
+    return Transcription(problem, start, limits.wheelbase, np.hstack([problem.states[:-1, :5], inputs]), extra[:, 0])
 
 
-def _state_bounds(states: Floats, gears: Ints, limits: Limits, leeway: Floats) -> tuple[Floats, Floats]:
+def _state_bounds(states: Floats, rolling_gear: Ints, limits: Limits, leeway: Floats) -> tuple[Floats, Floats]:
     lower, upper = np.full(states.shape, -np.inf), np.full(states.shape, np.inf)
     lower[:, :SPEED], upper[:, :SPEED] = states[:, :SPEED] - leeway, states[:, :SPEED] + leeway
-    rolling_gear = np.r_[0, np.where(gears[:-1] == gears[1:], gears[1:], 0), 0]
     fastest = np.maximum(limits.top_speed(rolling_gear), abs(states[:, SPEED]))  # a rolling start may be over the limit
     lower[:, SPEED], upper[:, SPEED] = -fastest * (rolling_gear < 0), fastest * (rolling_gear > 0)
     upper[:, STEERING] = np.maximum(limits.steering, abs(states[:, STEERING]))
@@ -68,7 +67,7 @@ def _state_bounds(states: Floats, gears: Ints, limits: Limits, leeway: Floats) -
     return lower, upper
 
 
-def _input_bounds(start: WarmStart, limits: Limits) -> tuple[Floats, Floats]:
+def _input_bounds(start: GearedMotion, limits: Limits) -> tuple[Floats, Floats]:
     durations, pausing = start.motion.inputs[:, DURATION], start.gears == 0
     time_to_lock = limits.steering / limits.steering_rate
     upper = np.column_stack([

@@ -1,23 +1,26 @@
 """The first guess: a path given speeds, steering and step lengths that the car could nearly drive."""
 
-from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from obca_planner.geometry.pose import Floats, Ints, place
+from obca_planner.geometry.body import convex_parts
+from obca_planner.geometry.pose import Floats, place
 from obca_planner.geometry.space import Space, target_clearances
+from obca_planner.optimization.legs import GearedMotion, pause_to_steer
 from obca_planner.optimization.pieces import swept_clearances
 from obca_planner.vehicles.bicycle import SPEED, STEERING, Limits, Motion
 from obca_planner.vehicles.car import CarState
 
-STEP_LENGTH = 0.3  # of the body's length
+STEP_TIME = 0.5  # s at top speed
+SHORTEST_STRIDE, LONGEST_STRIDE = 0.3, 1.5  # of the body's length
 STEP_TURN = 0.22  # rad
 STEPS_TO_TOP_SPEED = 3.0
 STEERING_WINDOW = 0.4  # of the body's length, over which the wheel makes up for a jump in curvature
 LEAST_STEPS_IN_LEG, LEAST_STEPS = 3, 6
 MAX_SPLITS = 5
-PAUSE = 0.1  # s
 
 
 class Route(NamedTuple):
@@ -27,34 +30,34 @@ class Route(NamedTuple):
     distances: Floats
 
 
-@dataclass(frozen=True)
-class WarmStart:
-    motion: Motion
-    gears: Ints  # for each step: 1 forward, -1 reverse, 0 standing to steer
-
-
-def warm_start(space: Space, parts: list[Floats], route: Route, start: CarState, limits: Limits) -> WarmStart:
+def warm_start(space: Space, route: Route, start: CarState, limits: Limits) -> GearedMotion:
     """Each leg from rest to rest, except a first one that is already rolling."""
+    parts, length = convex_parts(space.body.corners), 2 * space.body.half_length
     gears = np.sign(route.distances).astype(np.int64)
     cusps = np.r_[0, np.flatnonzero(np.diff(gears)) + 1, len(gears)]
-    states, durations, step_gears = [np.array([start])], [], []
-    for first, last in zip(cusps[:-1], cusps[1:], strict=True):
+    states = [np.array([start])]
+    durations: list[ArrayLike] = []
+    step_gears: list[ArrayLike] = []
+    for first, last in pairwise(cusps):
         leg = Route(route.poses[first : last + 1], route.distances[first:last])
         before = CarState(*states[-1][-1])
-        profile = _profile(leg, before, limits, 2 * space.body.half_length)
-        marks = _marks(profile, limits, 2 * space.body.half_length, LEAST_STEPS_IN_LEG if len(cusps) > 2 else LEAST_STEPS)
+        profile = _profile(leg, before, limits, length)
+        marks = _marks(profile, limits, length, LEAST_STEPS_IN_LEG if len(cusps) > 2 else LEAST_STEPS)
         marks = _split_where_tight(space, parts, profile, marks)
         rows = _at(profile.states, profile.times, marks)
         if before.speed == 0:
             states.append(rows[:1])
-            durations.append([max(abs(rows[0, STEERING] - before.steering) / limits.steering_rate, PAUSE)])
+            durations.append([pause_to_steer(rows[0, STEERING] - before.steering, limits)])
             step_gears.append([0])
         states.append(rows[1:])
         durations.append(np.diff(marks))
         step_gears.append(np.full(len(marks) - 1, gears[first]))
-    table, spans = np.vstack(states), np.concatenate(durations)
-    inputs = np.column_stack([np.diff(table[:, SPEED:], axis=0) / spans[:, None], spans])
-    return WarmStart(Motion(table, inputs), np.concatenate(step_gears))
+    return GearedMotion(Motion.through(np.vstack(states), np.concatenate(durations)), np.concatenate(step_gears))
+
+
+def stride(limits: Limits, body_length: float) -> float:
+    """The length of a step along a straight."""
+    return min(max(STEP_TIME * limits.speed, SHORTEST_STRIDE * body_length), LONGEST_STRIDE * body_length)
 
 
 class _Profile(NamedTuple):
@@ -77,7 +80,8 @@ def _profile(leg: Route, before: CarState, limits: Limits, body_length: float) -
     caps = np.minimum(np.r_[np.inf, steerable[1:], 0.0], limits.top_speed(gear)) ** 2
     caps[0] = before.speed**2
     gain = 2 * limits.acceleration * along
-    squares = np.minimum(gain + np.minimum.accumulate(caps - gain), np.minimum.accumulate((caps + gain)[::-1])[::-1] - gain)
+    reachable = np.minimum.accumulate(caps - gain) + gain
+    squares = np.minimum(reachable, np.minimum.accumulate((caps + gain)[::-1])[::-1] - gain)
     # A rolling car cannot be slower than braking makes it, and brakes harder if the leg is too short for that.
     squares = np.maximum(squares, caps[0] * np.maximum(1 - gain / min(caps[0] + 1e-12, gain[-1]), 0))
     speeds = np.sqrt(squares)
@@ -90,9 +94,9 @@ def _marks(profile: _Profile, limits: Limits, body_length: float, least: int) ->
     """The times at which steps begin and end: none is too long in distance, turn, or change of speed or steering."""
     changes = abs(np.diff(profile.states, axis=0))
     shares = np.maximum.reduce([
-        np.diff(profile.along) / (STEP_LENGTH * body_length),
+        np.diff(profile.along) / stride(limits, body_length),
         changes[:, 2] / STEP_TURN,
-        changes[:, SPEED] * STEPS_TO_TOP_SPEED / abs(profile.states[:, SPEED]).max(),
+        changes[:, SPEED] * STEPS_TO_TOP_SPEED / max(abs(profile.states[:, SPEED]).max(), 0.4 * limits.speed),
         changes[:, STEERING] / (0.75 * limits.steering),
     ])  # fmt: skip
     total = np.r_[0, np.cumsum(shares)]
@@ -106,7 +110,7 @@ def _split_where_tight(space: Space, parts: list[Floats], profile: _Profile, mar
         targets = step_targets(space, poses)
         tight = np.zeros(len(targets), bool)
         for part in parts:
-            tight |= swept_clearances(space.index, swept_corners(part, poses), targets.max()) < targets
+            tight |= swept_clearances(space.obstacles, swept_corners(part, poses), targets.max()) < targets
         if not tight.any():
             break
         marks = np.sort(np.r_[marks, (marks[:-1][tight] + marks[1:][tight]) / 2])

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 
 from obca_planner.errors import ErrorCode, PlanningError
-from obca_planner.geometry.distance import clearance
+from obca_planner.geometry.distance import clearance, clearances
 from obca_planner.geometry.pose import Pose
 from obca_planner.geometry.space import End, Space
 from obca_planner.planning.scene import Scene
@@ -47,25 +48,26 @@ def is_within_tolerance(scene: Scene, pose: Pose, goal: Pose) -> bool:
     )
 
 
-def usable_goal(scene: Scene, goal: Pose) -> Pose:
-    """The goal if it keeps the margin, or else the nearest pose within its tolerance that does, or the roomiest."""
+def goals_to_try(scene: Scene, goal: Pose) -> Iterator[Pose]:
+    """The goal if it keeps the margin; then, within its tolerance, the nearest pose with room, and the roomiest."""
     tolerance, margin, body = scene.scenario.goal_tolerance, scene.scenario.margin, scene.body
     ranges = (tolerance.longitudinal, tolerance.lateral, tolerance.heading)
-    wanted = margin + ROOM * 2 * body.half_width
-    if not any(ranges) or scene.clearance(goal, wanted) >= max(margin, CONTACT):
-        return goal
+    if not any(ranges):
+        yield goal
+        return
+    if (own := scene.clearance(goal, margin + CONTACT)) >= max(margin, CONTACT):
+        yield goal
     offsets = np.array([*itertools.product(*(np.unique(np.multiply(TOLERANCE_SHARES, each)) for each in ranges))])
     offsets = offsets[np.argsort(np.hypot(*offsets[:, :2].T) + body.reach * abs(offsets[:, 2]), kind="stable")]
-    poses = np.column_stack([goal.to_world(offsets[:, :2]), goal.yaw + offsets[:, 2]]).tolist()
-    clearances = []
-    for pose in poses:
-        clearances.append(clearance(scene.index, body, tuple(pose), wanted))
-        if clearances[-1] >= wanted and scene.clearance(Pose(*pose), wanted) > 0:
-            return Pose(*pose)
-    for row in np.argsort(-np.array(clearances), kind="stable"):
-        if clearances[row] >= CONTACT and scene.clearance(Pose(*poses[row]), wanted) > 0:
-            return Pose(*poses[row])
-    return goal
+    poses = np.column_stack([goal.to_world(offsets[:, :2]), goal.yaw + offsets[:, 2]])
+    rooms = clearances(scene.index, body, poses, margin + body.half_width)
+    tried = {0} if own >= max(margin, CONTACT) else set()
+    for enough in (margin + ROOM * 2 * body.half_width, math.inf):
+        ranking = np.argsort(-np.minimum(rooms, enough), kind="stable")
+        clear = (row for row in ranking[rooms[ranking] >= CONTACT] if scene.clearance(Pose(*poses[row]), CONTACT))
+        if (best := int(next(clear, 0))) not in tried:
+            tried.add(best)
+            yield Pose(*poses[best].tolist())
 
 
 def space_between(scene: Scene, start: Pose, goal: Pose) -> Space:
@@ -77,8 +79,3 @@ def space_between(scene: Scene, start: Pose, goal: Pose) -> Space:
         return End(pose.x, pose.y, required, own - required)
 
     return Space(scene.index, scene.body, margin, end(start), end(goal), length)
-
-
-def facing_like(pose: Pose, yaw: float) -> Pose:
-    """The same pose, with whole turns added so that its heading is near `yaw`."""
-    return pose._replace(yaw=pose.yaw + math.tau * round((yaw - pose.yaw) / math.tau))

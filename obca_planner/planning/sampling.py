@@ -13,7 +13,7 @@ CHORD_ERROR = 1e-4  # m by which the straight line between two rows may leave th
 SOLVER_NOISE = 1e-6  # m/s
 
 
-def sample(motion: Motion, wheelbase: float, start_time: float = 0.0) -> tuple[Trajectory, Ints]:
+def sample(motion: Motion, wheelbase: float) -> tuple[Trajectory, Ints]:
     """The trajectory, and the step that each interval between its rows belongs to.
 
     Each step is integrated finely. The little by which that misses the next step's pose is spread along the step.
@@ -25,21 +25,22 @@ def sample(motion: Motion, wheelbase: float, start_time: float = 0.0) -> tuple[T
             "Check the vehicle's speeds, or choose a nearer goal."
         )
     states[1:, SPEED] *= abs(states[1:, SPEED]) > SOLVER_NOISE
-    inputs = np.column_stack([np.diff(states[:, SPEED:], axis=0) / durations[:, None], durations])
-    counts = _row_counts(Motion(states, inputs), wheelbase)
+    motion = Motion.through(states, durations)
+    counts = _row_counts(motion, wheelbase)
     steps, ends = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts)
-    fine_inputs = inputs[steps]
+    fine_inputs = motion.inputs[steps]
     fine_inputs[:, DURATION] /= counts[steps]
     rows = Motion.integrated(CarState(*states[0]), fine_inputs, wheelbase).states
     marks = np.r_[0, ends]
-    times = start_time + np.r_[0, np.cumsum(fine_inputs[:, DURATION])]
+    times = np.r_[0, np.cumsum(fine_inputs[:, DURATION])]
     for column, drift in zip(rows.T, (states - rows[marks]).T, strict=True):
         column += np.interp(times, times[marks], drift)
     rows[marks] = states
     standing = np.flatnonzero(((states[:-1, SPEED] == 0) & (states[1:, SPEED] == 0))[steps])
     rows[standing, :STEERING] = states[steps[standing] + 1, :STEERING]
     rows[0] = states[0]
-    return Trajectory(times, *rows.T, np.r_[fine_inputs[:, ACCELERATION], 0.0]), steps
+    x, y, yaw, speed, steering = rows.T
+    return Trajectory(times, x, y, yaw, speed, steering, np.r_[fine_inputs[:, ACCELERATION], 0.0]), steps
 
 
 def _row_counts(motion: Motion, wheelbase: float) -> Ints:

@@ -9,11 +9,13 @@ import numpy as np
 from obca_planner.budget import Budget
 from obca_planner.errors import invalid_input
 from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.pose import Pose
 from obca_planner.geometry.shapes import Polyline
 from obca_planner.kernels import cache_folder
 from obca_planner.planning.query import Query
 from obca_planner.planning.result import PlanResult
-from obca_planner.scenario import Scenario
+from obca_planner.scenario import GoalTolerance, Scenario
+from obca_planner.vehicles.car import CarState
 
 _WARMING = threading.Lock()
 _WARM = threading.Event()
@@ -43,7 +45,8 @@ def warm_up() -> None:
         if _WARM.is_set():
             return
         grid, wall = OccupancyGrid(np.zeros((16, 30), np.int8), 1.0), Polyline(np.array([(15, 0), (15, 8)]))
-        Query(Scenario((3, 4, 0), (24, 4, 0), (wall,), grid), Budget(np.inf)).answer()  # type: ignore[arg-type]
+        start, goal = CarState(3, 4, 0), Pose(27, 4, 0)  # the goal is over the edge, so that it has to be moved
+        Query(Scenario(start, goal, (wall,), grid, goal_tolerance=GoalTolerance(0, 2)), Budget(np.inf)).answer()
         _WARM.set()
         if stamp := _stamp():
             with suppress(OSError):

@@ -39,7 +39,7 @@ def verify(space: Space, car: Car, trajectory: Trajectory, start: CarState, goal
     # The true motion is an arc, which bulges from the straight line between two rows.
     bulges = np.hypot(np.diff(trajectory.x), np.diff(trajectory.y)) * abs(np.diff(trajectory.yaw)) / 8
     required = np.maximum(required[:-1], required[1:]) + bulges
-    shortfalls, least = walk(space.index, space.body, trajectory.poses, required, 0.02 * space.body.half_width)
+    shortfalls, least = walk(space.obstacles, space.body, trajectory.poses, required, 0.02 * space.body.half_width)
     if shortfalls.any():
         faults.append(f"{shortfalls.max():.4f} m too near an obstacle at {trajectory.t[shortfalls.argmax()]:.2f} s")
     return Verdict(faults, shortfalls, least)
@@ -67,7 +67,7 @@ def _motion_faults(trajectory: Trajectory, car: Car) -> list[str]:
         "max_acceleration": abs(np.diff(speed)) / intervals,
         "max_steering_rate": abs(np.diff(steering)) / intervals,
     }
-    faults = [f"{name} is exceeded" for name, row in demands.items() if row.max() > getattr(car, name) * LIMIT_TOLERANCE]
+    faults = [f"{key} is exceeded" for key, row in demands.items() if row.max() > getattr(car, key) * LIMIT_TOLERANCE]
     distances, yaw, wheel = ((column[:-1] + column[1:]) / 2 for column in (speed, trajectory.yaw, steering))
     distances = distances * intervals
     for name, rate in (("x", np.cos(yaw)), ("y", np.sin(yaw)), ("yaw", np.tan(wheel) / car.wheelbase)):

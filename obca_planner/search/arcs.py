@@ -81,12 +81,12 @@ def free_length(space: Space, skin: float, pose: PoseTuple, arc: Arc) -> float:
         target, attainable = target_clearance(space, here[0], here[1])
         least = min(skin, attainable)
         useful = min((total - trial) * sweep + 2 * least, body.half_length)
-        spare = clearance(space.index, body, here, target + useful) - target
+        spare = clearance(space.obstacles, body, here, target + useful) - target
         if spare < (least if trial > 0 else 0.0):
             return math.copysign(reached, arc[1])
-        if trial >= total:
+        if trial + max(spare - least, 0.0) / sweep >= total:
             return arc[1]
-        reached, trial = trial, min(total, trial + (spare + least) / sweep)
+        reached, trial = trial + max(spare - least, 0.0) / sweep, min(total, trial + (spare + least) / sweep)
 
 
 @kernel
@@ -97,7 +97,7 @@ def is_free(space: Space, skin: float, pose: PoseTuple, arcs: Floats) -> bool:
         for _ in range(2 if abs(arcs[row, 1]) > NEGLIGIBLE else 0):
             here = follow(here, arcs[row, 0], arcs[row, 1] / 2)
             target = target_clearance(space, here[0], here[1])[0]
-            if clearance(space.index, space.body, here, target) < target:
+            if clearance(space.obstacles, space.body, here, target) < target:
                 return False
     for row in range(len(arcs)):
         arc = (arcs[row, 0], arcs[row, 1])

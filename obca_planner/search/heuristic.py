@@ -12,7 +12,7 @@ import numpy as np
 from obca_planner.budget import Budget
 from obca_planner.geometry.body import Body
 from obca_planner.geometry.distance import PoseTuple, part_of, share_within, squared_distance
-from obca_planner.geometry.index import SegmentIndex, next_leaf, segment_at
+from obca_planner.geometry.index import ROOT, SegmentIndex, next_leaf, segment_at
 from obca_planner.geometry.pose import Floats
 from obca_planner.geometry.space import Space
 from obca_planner.kernels import allocating_kernel, kernel
@@ -47,13 +47,13 @@ def build_heuristic(
     centers = np.array([disc_center(space.body, end) for end in ends])
     radius = space.body.disc_radius + min(space.margin, space.start.required, space.goal.required)
     straight = math.dist(*centers)
-    extent = _extent(space.index, centers, padding)
+    extent = _extent(space.obstacles, centers, padding)
     while True:
         budget.raise_if_spent()
         low = np.maximum(centers.min(axis=0) - padding, extent[0])
         high = np.minimum(centers.max(axis=0) + padding, extent[1])
         window = _window(low, high, cell)
-        tolls = _tolls(space.index, window, radius)
+        tolls = _tolls(space.obstacles, window, radius)
         goal_cell, start_cell = (cell_at(window, x, y) for x, y in centers[::-1])
         costs = np.full((2, window.rows, window.columns), np.inf)
         _flood(tolls, goal_cell, window.cell, costs[0])
@@ -142,7 +142,7 @@ def _tolls(index: SegmentIndex, window: Window, radius: float) -> Floats:
 def _lower_to_distances(index: SegmentIndex, window: Window, cap: float, distances: Floats) -> None:
     half_x, half_y = window.columns * window.cell / 2, window.rows * window.cell / 2
     x, y = window.x + half_x, window.y + half_y
-    leaf = next_leaf(index, np.int64(0), x, y, half_x + cap, half_y + cap)  # type: ignore[arg-type]
+    leaf = next_leaf(index, ROOT, x, y, half_x + cap, half_y + cap)
     while leaf < len(index.boxes):
         for row in range(index.boxes[leaf].first, index.boxes[leaf].end):
             x0, y0, x1, y1, radius = segment_at(index.segments, row)

@@ -16,11 +16,12 @@ from obca_planner.search.shortcut import merged, shortcut
 from obca_planner.search.tree import Lattice, arcs_to_root, new_tree, with_room_for
 from obca_planner.vehicles.bicycle import Limits
 
-CELLS_PER_LENGTH, HEADINGS = 8, 36
+CELLS_PER_LENGTH, HEADINGS, PLAY = 6, 28, 4.0
 FLOOD_CELL = 0.5  # of the radius of the body's inner disc
 TURNS_BY_ROUND = (40_000, 300_000, 4_000_000)  # each round has a finer heuristic; the last is bounded for memory
-REFINEMENTS = 3
-SMALL_TREE = 8_000  # expansions; a tree that runs dry with fewer is cheap to grow again at twice the resolution
+CURIOSITY = 0.2  # lengths of the body, from the second round on
+REFINEMENTS = 4
+SMALL_TREE = 3_000  # expansions; a tree that runs dry with fewer is cheap to grow again on a finer lattice
 
 
 def rules_for(limits: Limits, length: float) -> Rules:
@@ -46,9 +47,11 @@ def find_path(space: Space, rules: Rules, start: Port, goal: PoseTuple, budget: 
         return merged(work.found)
 
     length, radius = 2 * space.body.half_length, 1 / rules.max_curvature
-    lattice = Lattice(min(length, 3 * radius) / CELLS_PER_LENGTH, HEADINGS)
+    lattice = Lattice(min(length, 3 * radius) / CELLS_PER_LENGTH, HEADINGS, PLAY, 0.0)
     refinements = 0
     for number, turns in enumerate(TURNS_BY_ROUND):
+        if number:
+            lattice, rules = lattice._replace(curiosity=CURIOSITY * length), rules._replace(skin=rules.skin / 3)
         cell = FLOOD_CELL * space.body.disc_radius / 3**number
         heuristic = build_heuristic(space, (start.pose, goal), cell, length + min(radius, 2 * length), budget)
         while heuristic is not None:
@@ -57,10 +60,11 @@ def find_path(space: Space, rules: Rules, start: Port, goal: PoseTuple, budget: 
                 return shortcut(space, rules, start, arcs)
             if status == SEARCHING:
                 break
-            if refinements == REFINEMENTS or expansions > SMALL_TREE:
+            if refinements == REFINEMENTS or (expansions > SMALL_TREE and (number or refinements)):
                 return None
             refinements += 1
-            lattice, rules = Lattice(lattice.cell / 2, lattice.headings * 2), rules._replace(skin=rules.skin / 3)
+            lattice = Lattice(lattice.cell / 1.5, lattice.headings * 3 // 2, lattice.play * 2, lattice.curiosity)
+            rules = rules._replace(skin=rules.skin / 2)
         else:
             return None
     raise budget.exceeded(f"{TURNS_BY_ROUND[-1]:,} steps of the search")

@@ -13,13 +13,13 @@ from obca_planner.search.arcs import Rules
 from obca_planner.search.connect import Connector, Port, connect, copy_arcs, new_connector
 from obca_planner.search.containers import ABSENT, heap_size, look_up, store
 from obca_planner.search.reeds_shepp import WORD_SIZE
-from obca_planner.search.tree import LEVELS, Tree, cell_key, coarsest_open_level, grow, pose_of
+from obca_planner.search.tree import LEVELS, MEETING_LAYER, Tree, cell_key, coarsest_open_level, grow, pose_of
 
 SEARCHING, FOUND, EXHAUSTED = range(3)
 WORDS_TRIED = 3
 EXTRA_TURNS, EXTRA_SHARE = 600, 0.3  # how long to look for a cheaper path after the first
 LEAST_SHARE = 8  # each tree gets at least one turn in this many
-MEETING_LAYER, MEETING_HEADINGS = 31, 8
+MEETING_HEADINGS = 8
 
 RECORD = np.dtype([("cost", "f8"), ("from_start", "i8"), ("from_goal", "i8"), ("turns", "i8"), ("last_turn", "i8")])
 

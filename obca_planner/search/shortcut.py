@@ -73,7 +73,8 @@ def _label_all(
             target = end * LABELS_PER_POSE + 2 * facing
             for stride in STRIDES:
                 for source_facing in range(facings if stride <= end else 0):
-                    _try(space, rules, poses, ways, ((end - stride) * LABELS_PER_POSE + 2 * source_facing, target), work)
+                    source = (end - stride) * LABELS_PER_POSE + 2 * source_facing
+                    _try(space, rules, poses, ways, (source, target), work)
             if end < STRIDES[0]:
                 _try(space, rules, poses, ways, (0, target), work)
     for begin in range(max(len(poses) - STRIDES[0], 0), len(poses) - 1):

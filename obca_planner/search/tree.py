@@ -9,20 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from obca_planner.geometry.distance import PoseTuple, clearance
+from obca_planner.geometry.distance import PoseTuple
 from obca_planner.geometry.pose import Floats, Ints
-from obca_planner.geometry.space import Space, target_clearance
+from obca_planner.geometry.space import Space
 from obca_planner.kernels import kernel
 from obca_planner.search.arcs import Arc, Rules, follow, free_length, joint_cost, travel_cost
 from obca_planner.search.containers import ABSENT, ENTRY, heap_size, look_up, new_table, pop, push, store, store_all
 from obca_planner.search.heuristic import Window, cost_and_slope, disc_center
+from obca_planner.search.tight_spots import is_tight, peeling_off
 
-LEVELS = 6  # each halves the cell of the one before
+LEVELS = 7  # each halves the cell of the one before
 STEERING_SHARES = (0.0, 1.0, -1.0, 0.5, -0.5)
 CHILDREN = 2 * len(STEERING_SHARES)
 STEP_IN_CELLS = 1.6
+DISTRICT_LAYER, MEETING_LAYER = 2 * LEVELS, 2 * LEVELS + 1  # of the table of claims, after those of the levels
 GREED = 1.6  # weight of the heuristic
-HEMMED_IN_CELLS = 1.0
 
 NODE = np.dtype(
     [
@@ -39,6 +40,8 @@ class Lattice(NamedTuple):
 
     cell: float
     headings: int
+    play: float  # a level is opened where the body has less room to move than this many of its cells
+    curiosity: float  # what each expansion nearby adds to a node's priority, to drive the search out of a dead end
 
 
 class Tree(NamedTuple):
@@ -69,7 +72,7 @@ def with_room_for(tree: Tree, turns: int) -> Tree:
         for old, new in zip(tree.queues, queues, strict=True):
             new[: old[0]["item"] + 1] = old[: old[0]["item"] + 1]
         tree = tree._replace(nodes=nodes, queues=queues)
-    claims_needed = (expansions + turns) * (LEVELS + 1)
+    claims_needed = (expansions + turns) * (LEVELS + 2)
     if 4 * claims_needed > 3 * len(tree.claims):
         claims = new_table(claims_needed)
         store_all(tree.claims, claims)
@@ -116,12 +119,17 @@ def grow(space: Space, rules: Rules, tree: Tree, ceiling: float) -> int:
     if node.cost + node.estimate / GREED >= ceiling or not (node.checked or _check(space, rules, tree, node)):
         return ABSENT
     vacant = _coarsest_vacancy(tree, node)
+    if vacant == LEVELS:
+        return ABSENT
+    play = tree.lattice.play * tree.lattice.cell / (1 << vacant)
+    if vacant and not is_tight(space, pose_of(node), play, node.length * tree.time_direction):
+        return ABSENT
     if vacant > level:
-        if vacant < LEVELS and _is_hemmed_in(space, node, HEMMED_IN_CELLS * tree.lattice.cell / (1 << (vacant - 1))):
-            push(tree.queues[vacant], node.cost + GREED * node.estimate, number)
+        push(tree.queues[vacant], node.cost + GREED * node.estimate, number)
         return ABSENT
     for finer in range(vacant, LEVELS):
         store(tree.claims, _claim_key(tree, node, finer), number)
+    store(tree.claims, _district(space, node), look_up(tree.claims, _district(space, node)) + 1)
     _add_children(space, rules, tree, number, vacant)
     tree.tally[0].expansions += 1
     return number
@@ -146,6 +154,8 @@ def _check(space: Space, rules: Rules, tree: Tree, node: Any) -> bool:
     free = free_length(space, rules.skin, pose_of(parent), outward)
     if free == outward[1]:
         return True
+    if 0 < abs(node.curvature) < rules.max_curvature and abs(free) < 0.1 * abs(node.length):
+        node.curvature, free = peeling_off(space, rules, pose_of(parent), outward, free)
     _place(rules, tree, node, (node.curvature, free * tree.time_direction))
     node.estimate = _estimate(space, rules, tree, node)
     return abs(free) >= tree.lattice.cell / (1 << (LEVELS - 1))
@@ -184,8 +194,16 @@ def _add_children(space: Space, rules: Rules, tree: Tree, number: int, level: in
         child.parent, child.checked = number, 0
         _place(rules, tree, child, arc)
         child.estimate = _estimate(space, rules, tree, child)
-        push(tree.queues[0], child.cost + GREED * child.estimate, tree.tally[0].nodes)
+        # An arc into a claimed cell may yet be cut short into a vacant one, so it is put off and not dropped.
+        queue = 0 if look_up(tree.claims, _claim_key(tree, child, 0)) == ABSENT else 1
+        crowding = tree.lattice.curiosity * (look_up(tree.claims, _district(space, child)) - ABSENT)
+        push(tree.queues[queue], child.cost + GREED * child.estimate + crowding, tree.tally[0].nodes)
         tree.tally[0].nodes += 1
+
+
+@kernel
+def _district(space: Space, node: Any) -> int:
+    return cell_key(pose_of(node), 2 * space.body.half_length, 4, DISTRICT_LAYER)
 
 
 @kernel
@@ -200,17 +218,3 @@ def _coarsest_vacancy(tree: Tree, node: Any) -> int:
     while level < LEVELS and look_up(tree.claims, _claim_key(tree, node, level)) != ABSENT:
         level += 1
     return level
-
-
-@kernel
-def _is_hemmed_in(space: Space, node: Any, shift: float) -> bool:
-    """Whether the body could not be moved by `shift` either way, along its length or across it."""
-    target = target_clearance(space, node.x, node.y)[0]
-    cos, sin = shift * math.cos(node.yaw), shift * math.sin(node.yaw)
-    for dx, dy in ((cos, sin), (-sin, cos)):
-        if (
-            clearance(space.index, space.body, (node.x + dx, node.y + dy, node.yaw), target) < target
-            and clearance(space.index, space.body, (node.x - dx, node.y - dy, node.yaw), target) < target
-        ):
-            return True
-    return False

@@ -64,6 +64,11 @@ class Motion:
             states[1:, column] = start[column] + np.cumsum(after - states[:-1, column])
         return cls(states, inputs)
 
+    @classmethod
+    def through(cls, states: Floats, durations: Floats) -> "Motion":
+        """With the inputs that take the speed and the steering from each state to the next."""
+        return cls(states, np.column_stack([np.diff(states[:, SPEED:], axis=0) / durations[:, None], durations]))
+
     @property
     def end(self) -> CarState:
         return CarState(*self.states[-1].tolist())

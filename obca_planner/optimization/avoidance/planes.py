@@ -19,7 +19,9 @@ from obca_planner.geometry.pose import Floats, Ints, place
 from obca_planner.optimization.pieces import SWING, Pieces
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.transcription import Transcription
-from obca_planner.vehicles.bicycle import SPEED, YAW, advance
+from obca_planner.vehicles.bicycle import YAW, advance
+
+STEADYING = 0.15  # s for each square metre or square radian that a line moves
 
 
 def keep_clear(transcription: Transcription, part: Floats, pieces: Pieces, targets: Floats, thorough: Ints) -> None:
@@ -27,7 +29,7 @@ def keep_clear(transcription: Transcription, part: Floats, pieces: Pieces, targe
 
     Only the corners that face a piece are held to its line, except at the steps where `thorough` is true.
     """
-    problem, states, steps = transcription.problem, transcription.guess.states, pieces.steps
+    problem, states, steps = transcription.problem, transcription.guess.motion.states, pieces.steps
     normals = np.column_stack([np.cos(pieces.angles), np.sin(pieces.angles)])
     corners = place(part, states[:, :3])
     heights = np.minimum(*(np.einsum("pcd,pd->pc", corners[at] - pieces.anchors[:, None], normals)
@@ -44,7 +46,8 @@ def keep_clear(transcription: Transcription, part: Floats, pieces: Pieces, targe
     piece, corner = np.nonzero(_facing(part, pieces.angles - states[steps, YAW]) | thorough[steps, None])
     step = steps[piece]
     lower = np.zeros((len(piece), 4))
-    lower[states[step, SPEED] == 0, 1] = lower[states[step + 1, SPEED] == 0, 2] = -np.inf  # at rest, two points are one
+    at_rest = transcription.guess.rolling_gears == 0  # where two Bézier points are one
+    lower[at_rest[step], 1] = lower[at_rest[step + 1], 2] = -np.inf
     parameters = np.column_stack([part[corner], pieces.anchors[piece], np.full(len(piece), transcription.wheelbase)])
     problem.add(_corner_block(), np.column_stack([transcription.step_variables[step], lines[piece]]), parameters, lower)
 
@@ -85,9 +88,6 @@ def _vertex_block() -> Block:
     variables, parameters = ca.SX.sym("variables", 3), ca.SX.sym("parameters", 3)
     (angle, offset, extra), (x, y, need) = ca.vertsplit(variables), ca.vertsplit(parameters)
     return Block.of("vertex", variables, parameters, [offset - ca.cos(angle) * x - ca.sin(angle) * y - need - extra])
-
-
-STEADYING = 1e-3
 
 
 @cache

@@ -1,0 +1,94 @@
+"""From a route to a verified optimum: solve, check, repair, and drop the legs that turn out not to be needed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from obca_planner.optimization import fatrop
+from obca_planner.optimization.legs import GearedMotion
+from obca_planner.optimization.obca import Obca
+from obca_planner.optimization.warm_start import Route, warm_start
+from obca_planner.planning.task import Checked, Task
+from obca_planner.vehicles.bicycle import Motion
+
+REPAIRS = 3
+ITERATIONS = 200
+TRIAL_ITERATIONS = 50  # for a guess that may well lead to no solution
+SHORT_LEG, VANISHED_LEG = 0.05, 0.003  # of the body's length
+PRUNINGS = 4
+
+
+class _Optimum(NamedTuple):
+    geared: GearedMotion
+    checked: Checked
+
+
+@dataclass(frozen=True)
+class Refiner:
+    """Optimises what follows `lead_in`, which stays as it is."""
+
+    task: Task
+    lead_in: Motion
+    preferred_solver: str
+
+    def optimize(self, route: Route) -> Checked | None:
+        """None if no attempt passes the verifier."""
+        (first, second), guess = self._solvers(), self._guess(route)
+        for solver, caution in ((first, 1.0), (first, 4.0), (second, 2.0)):
+            if optimum := self._solve(guess, solver, ITERATIONS, caution):
+                return self._pruned(optimum, solver)
+        return None
+
+    def try_briefly(self, route: Route) -> Checked | None:
+        solver = self._solvers()[0]
+        optimum = self._solve(self._guess(route), solver, TRIAL_ITERATIONS)
+        return self._pruned(optimum, solver) if optimum else None
+
+    def _solvers(self) -> tuple[str, str]:
+        if not fatrop.is_available():
+            return "ipopt", "ipopt"
+        return self.preferred_solver, "ipopt" if self.preferred_solver == "fatrop" else "fatrop"
+
+    def _guess(self, route: Route) -> GearedMotion:
+        with self.task.stopwatch.timing("optimize"):
+            return warm_start(self.task.space, route, self.lead_in.end, self.task.limits)
+
+    def _solve(self, guess: GearedMotion, solver: str, iterations: int, caution: float = 1.0) -> _Optimum | None:
+        task = self.task
+        problem = Obca(task.space, guess, task.limits, caution)
+        for _ in range(1 + REPAIRS):
+            with task.stopwatch.timing("optimize"):
+                motion = None if task.budget.spent else problem.solve(solver, task.budget, iterations)
+            if motion is None:
+                break
+            checked = task.check(self.lead_in.then(motion))
+            if checked.passed:
+                return _Optimum(GearedMotion(motion, guess.gears), checked)
+            if not checked.shortfalls.any():
+                break
+            problem.tighten(motion, checked.shortfalls[len(self.lead_in.inputs) :])
+        return None
+
+    def _pruned(self, best: _Optimum, solver: str) -> Checked:
+        """The optimiser keeps the search's gears, so it can only shrink a pointless leg. Try again without it."""
+        short = SHORT_LEG
+        for _ in range(PRUNINGS):
+            lengths = best.geared.leg_lengths() / self.task.body_length
+            if self.lead_in.end.speed:
+                lengths[0] = np.inf  # a rolling car has to finish its leg
+            if lengths[lengths < short].sum() > 2 * SHORT_LEG:  # many short legs are a shuffle that does some work
+                short = VANISHED_LEG
+            unwanted = lengths < short
+            if not unwanted.any() or unwanted.all():
+                break
+            all_vanished = lengths[unwanted].max() < VANISHED_LEG
+            guess = best.geared.without(unwanted, self.task.limits)
+            other = self._solve(guess, solver, ITERATIONS if all_vanished else TRIAL_ITERATIONS)
+            if other and (all_vanished or other.checked.trajectory.duration < best.checked.trajectory.duration):
+                best = other
+            elif all_vanished:
+                break
+            else:
+                short = VANISHED_LEG
+        return best.checked

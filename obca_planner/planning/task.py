@@ -1,0 +1,65 @@
+"""One start and goal in the scene's frame, with what every stage needs to work on them."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from obca_planner.budget import Budget
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.geometry.space import Space
+from obca_planner.planning.sampling import sample
+from obca_planner.planning.verifier import verify
+from obca_planner.trajectory import Trajectory
+from obca_planner.vehicles.bicycle import Limits, Motion
+from obca_planner.vehicles.car import Car, CarState
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+        self._spent = dict.fromkeys(("prepare", "search", "optimize", "verify"), 0.0)
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._spent[stage] += time.perf_counter() - began
+
+    def readings(self) -> dict[str, float]:
+        return {**self._spent, "total": time.perf_counter() - self._began}
+
+
+class Checked(NamedTuple):
+    trajectory: Trajectory
+    clearance: float
+    passed: bool
+    shortfalls: Floats  # of clearance, for each step of its motion
+
+
+@dataclass(frozen=True)
+class Task:
+    space: Space
+    car: Car
+    limits: Limits
+    start: CarState
+    goal: Pose
+    budget: Budget
+    stopwatch: Stopwatch
+
+    @property
+    def body_length(self) -> float:
+        return 2 * self.space.body.half_length
+
+    def check(self, motion: Motion) -> Checked:
+        with self.stopwatch.timing("verify"):
+            trajectory, steps = sample(motion, self.car.wheelbase)
+            verdict = verify(self.space, self.car, trajectory, self.start, self.goal)
+            shortfalls = np.zeros(len(motion.inputs))
+            np.maximum.at(shortfalls, steps, verdict.shortfalls)
+            return Checked(trajectory, verdict.clearance, not verdict.faults, shortfalls)
