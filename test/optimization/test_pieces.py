@@ -1,0 +1,58 @@
+"""Convex pieces lose no obstacle and close no gap."""
+
+import numpy as np
+import pytest
+import shapely
+
+from obca_planner import Car, Polygon
+from obca_planner.geometry.index import build_index
+from obca_planner.geometry.pose import Pose
+from obca_planner.geometry.segments import grid_segments, shape_segments
+from obca_planner.optimization.pieces import ENCROACHMENT, SWING, Sweeps, find_pieces
+from obca_planner.optimization.warm_start import swept_corners
+
+REACH = 1.5
+
+
+def pieces_around(segments, poses):
+    corners = swept_corners(Car().outline, np.array(poses, float))
+    pieces = find_pieces(build_index(segments), Sweeps(corners, np.zeros(1)), np.array([REACH]), 2.0)
+    return pieces, shapely.MultiPoint(corners[0]).convex_hull
+
+
+def support(pieces, piece, angles):
+    """How far the piece reaches in each direction, and those directions."""
+    normals = np.array([np.cos(angles), np.sin(angles)])
+    return (pieces.vertices[pieces.owners == piece, :2] @ normals).max(axis=0), normals
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_cell_in_reach_is_behind_a_line_however_it_turns(seed):
+    rng = np.random.default_rng(seed)
+    poses = [(7, 7, yaw := rng.uniform(0, 6)), (7 + np.cos(yaw), 7 + np.sin(yaw), yaw + 0.1)]
+    swept = shapely.MultiPoint(swept_corners(Car().outline, np.array(poses))[0]).convex_hull
+    rows, columns = np.indices((140, 140))
+    cells = shapely.box(columns / 10, rows / 10, (columns + 1) / 10, (rows + 1) / 10)
+    distances = shapely.distance(cells, swept)
+    blocked = (distances > 0.05) & (rng.random(cells.shape) < (0.004, 0.05, 0.5)[seed % 3])
+    segments = grid_segments(blocked, 0.1)
+    pieces, _ = pieces_around(segments, poses)
+
+    points = np.vstack([segments[:, :2], segments[:, 2:4]])
+    points = points[shapely.distance(shapely.points(points), swept) < REACH]
+    covered = np.zeros(len(points), bool)
+    for piece, angle in enumerate(pieces.angles):
+        heights, normals = support(pieces, piece, angle + np.linspace(-SWING, SWING, 21))
+        covered |= (points @ normals <= heights + 1e-9).all(axis=1)
+        gap = (np.array(swept.exterior.coords) @ normals[:, 10]).min() - heights[10]
+        assert gap >= (1 - ENCROACHMENT) * distances[blocked].min() - 1e-9
+    assert len(points) > 8
+    assert covered.all()
+    assert len(pieces.angles) <= 16
+
+
+@pytest.mark.parametrize(("gap", "count"), [(2.6, 2), (0.5, 1)])
+def test_blocks_merge_only_where_the_car_could_not_pass_between_them(gap, count):
+    blocks = [Polygon([(x, -5), (x + 9, -5), (x + 9, -1.5), (x, -1.5)]) for x in (-9, gap)]
+    pieces, _ = pieces_around(shape_segments(blocks, Pose(0.0, 0.0, 0.0)), [(0, 0, 0), (1, 0, 0)])
+    assert len(pieces.angles) == count

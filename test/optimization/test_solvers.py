@@ -1,0 +1,100 @@
+"""The compiled derivatives against finite differences, and Fatrop against IPOPT."""
+
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+from obca_planner import load_scenario
+from obca_planner.budget import Budget
+from obca_planner.geometry.pose import Pose
+from obca_planner.optimization import fatrop, ipopt
+from obca_planner.optimization.assembly import DYNAMICS, Assembly
+from obca_planner.optimization.obca import Obca
+from obca_planner.optimization.warm_start import warm_start
+from obca_planner.planning.ends import space_between
+from obca_planner.planning.routes import route_of_arcs
+from obca_planner.planning.scene import Scene
+from obca_planner.vehicles.bicycle import Limits
+from obca_planner.vehicles.car import CarState
+
+
+@pytest.fixture(scope="module")
+def problem():
+    """Backing into the reverse scene's slot, after a first leg forward."""
+    scenario = load_scenario("reverse")
+    start, limits = CarState(1.2, 8.7, 0.0), Limits.of(scenario.vehicle, 0.1)
+    route = route_of_arcs(start.pose, np.array([(0, 3.2), (-1 / 4.4, -2.2 * np.pi), (0, -3)]), 4.7)
+    space = space_between(Scene.of(scenario, Pose(0.0, 0.0, 0.0)), start.pose, Pose(*route.poses[-1]))
+    return Obca(space, warm_start(space, route, start, limits), limits).transcription().problem
+
+
+def dense(values, starts, stages, widths):
+    firsts = np.cumsum(widths) - widths
+    matrix = np.zeros((len(stages), widths.sum()))
+    for row, stage in enumerate(stages):
+        matrix[row, firsts[stage] : firsts[stage] + widths[stage]] = values[starts[row] : starts[row + 1]]
+    return matrix
+
+
+def test_derivatives_match_finite_differences(problem):
+    assembly, rng = Assembly(problem), np.random.default_rng(0)
+    point = assembly.guess + rng.normal(0, 0.01, len(assembly.guess))
+    multipliers, stages = rng.normal(size=len(assembly.lower)), np.arange(len(assembly.widths))
+    row_stages = np.concatenate([stages.repeat(counts) for counts in assembly.counts])
+    first_dynamic_row = assembly.counts[:DYNAMICS].sum()
+    next_states = assembly.position[problem.states[1:]].ravel()
+
+    def jacobian(at):
+        matrix = dense(assembly.jacobian(at), assembly.row_starts, row_stages, assembly.widths)
+        matrix[first_dynamic_row + np.arange(len(next_states)), next_states] = -1  # which Fatrop adds itself
+        return matrix
+
+    def lagrangian_gradient(at):
+        return assembly.gradient(at, 0.7) + multipliers @ jacobian(at)
+
+    values = assembly.hessian(point, 0.7, multipliers)
+    hessian = dense(values, assembly.hessian_starts, stages.repeat(assembly.widths), assembly.widths)
+    for step in rng.normal(0, 1e-6, (3, len(point))):
+        for function, derivative in (
+            (lambda at: assembly.cost(at, 0.7), assembly.gradient(point, 0.7)),
+            (lambda at: assembly.residuals(at).copy(), jacobian(point)),
+            (lagrangian_gradient, hessian),
+        ):
+            assert (function(point + step) - function(point - step)) / 2 == pytest.approx(derivative @ step, abs=1e-11)
+
+
+def test_fatrop_and_ipopt_reach_the_same_optimum(problem):
+    assembly = Assembly(problem)
+    solutions = [solver.solve(problem, Budget(300), 200) for solver in (fatrop, ipopt)]
+    assert all(solution.converged for solution in solutions)
+    first, second = (assembly.cost(each.values[np.argsort(assembly.position)], 1.0) for each in solutions)
+    assert first == pytest.approx(second, rel=0.005)
+    assert abs(solutions[0].values - solutions[1].values)[problem.states[:, :2]].max() < 0.1
+
+
+@pytest.mark.parametrize("solver", [fatrop, ipopt])
+def test_a_cancelled_solver_stops_at_once(problem, solver):
+    cancel = threading.Event()
+    cancel.set()
+    solution = solver.solve(problem, Budget(300, cancel), 200)
+    assert (solution.converged, solution.iterations) == (False, 0)
+
+
+def test_fatrop_gives_up_on_numbers_that_are_not_finite(problem, monkeypatch):
+    monkeypatch.setattr(problem, "guess", np.where(np.arange(len(problem.guess)) == 20, np.nan, problem.guess))
+    assert not fatrop.solve(problem, Budget(300), 200).converged
+
+
+def test_ctrl_c_during_a_solve_is_not_lost(problem, monkeypatch, capfd):
+    jacobian = Assembly.jacobian
+    monkeypatch.setattr(Assembly, "jacobian", lambda *given: (os.kill(os.getpid(), signal.SIGINT), jacobian(*given))[1])
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            fatrop.solve(problem, Budget(300), 200)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert capfd.readouterr() == ("", "")

@@ -1,0 +1,43 @@
+"""Reeds-Shepp and Dubins words, against OMPL."""
+
+import numpy as np
+import pytest
+
+from obca_planner.search.reeds_shepp import find_words, word_buffer
+
+RADIUS = 2.5
+
+
+def pose_pairs(count):
+    rng = np.random.default_rng(0)
+    scales = rng.choice([0.3, 3, 8, 20], (count, 1, 1))
+    return rng.uniform(-1, 1, (count, 2, 3)) * np.concatenate([scales, scales, np.full_like(scales, np.pi)], axis=2)
+
+
+def words_between(start, goal, can_reverse):
+    words = word_buffer()
+    return words[: find_words(tuple(start), tuple(goal), 1 / RADIUS, can_reverse, words)]
+
+
+@pytest.mark.parametrize(("space_name", "can_reverse"), [("ReedsSheppStateSpace", True), ("DubinsStateSpace", False)])
+def test_the_shortest_word_is_as_long_as_ompl_says(space_name, can_reverse):
+    space = getattr(pytest.importorskip("ompl.base"), space_name)(RADIUS)
+    states = space.allocState(), space.allocState()
+    for pair in pose_pairs(10_000):
+        for state, (x, y, yaw) in zip(states, pair, strict=True):
+            state.setX(x), state.setY(y), state.setYaw(yaw)
+        shortest = abs(words_between(*pair, can_reverse)[:, :, 1]).sum(axis=1).min()
+        assert abs(shortest - space.distance(*states)) < 1e-6
+
+
+@pytest.mark.parametrize("can_reverse", [True, False])
+def test_every_word_ends_at_the_goal(can_reverse):
+    lattice = [((0, 0, 0), (x, y, yaw)) for x in (-5, 0, 2.5) for y in (0, 2.5, 5) for yaw in (0, np.pi / 2, np.pi)]
+    for start, goal in [*pose_pairs(500), *np.array(lattice, float)]:
+        curvatures, lengths = np.moveaxis(words_between(start, goal, can_reverse), 2, 0)
+        turns = curvatures * lengths
+        bearings = start[2] + np.cumsum(turns, axis=1) - turns / 2
+        ends = (lengths * np.sinc(turns / 2 / np.pi) * np.exp(1j * bearings)).sum(axis=1)
+        assert abs(ends - complex(*(goal - start)[:2])).max() < 1e-6
+        assert abs(np.sin((start[2] + turns.sum(axis=1) - goal[2]) / 2)).max() < 1e-6
+        assert can_reverse or lengths.min() > -1e-8
