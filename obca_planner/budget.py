@@ -27,12 +27,8 @@ class Budget:
     def raise_if_spent(self) -> None:
         self.raise_if_cancelled()
         if self.spent:
-            raise self.exceeded(f"planner.time_limit, {self._seconds:g} s")
-
-    @staticmethod
-    def exceeded(limit: str) -> PlanningError:
-        return PlanningError(
-            "timeout",
-            f"found no way to the goal within {limit}. There may be none: check for a passage that is too tight, "
-            "lower margin, or allow more time.",
-        )
+            raise PlanningError(
+                "timeout",
+                f"found no way to the goal within {self._seconds:g} s. There may be none: look for a passage or corner "
+                "that is too tight, lower margin, or raise planner.time_limit.",
+            )

@@ -24,16 +24,16 @@ def shape_segments(obstacles: Sequence[Obstacle], frame: Pose) -> Floats:
         centers = frame.to_local([circle.center for circle in circles]).round(DECIMALS)
         tables.append(np.column_stack([centers, centers, [circle.radius for circle in circles]]))
     if lines := [each.points for each in obstacles if isinstance(each, Polyline)]:
-        tables.append(_chain_segments(*_stacked(lines), frame))
+        tables.append(_chain_segments(*stacked(lines), frame))
     if rings := [each.points for each in obstacles if not isinstance(each, Circle | Polyline)]:
-        tables.append(_chain_segments(*_closed(*_stacked(rings)), frame))
+        tables.append(_chain_segments(*_closed(*stacked(rings)), frame))
     table = np.concatenate(tables)
     backwards = (table[:, 0] > table[:, 2]) | ((table[:, 0] == table[:, 2]) & (table[:, 1] > table[:, 3]))
     table[backwards] = table[backwards][:, [2, 3, 0, 1, 4]]
     return table[np.lexsort(table.T)]
 
 
-def _stacked(chains: list[Floats]) -> tuple[Floats, Ints]:
+def stacked(chains: list[Floats]) -> tuple[Floats, Ints]:
     """All points, and the number of the chain that each belongs to."""
     return np.concatenate(chains), np.repeat(np.arange(len(chains)), [len(chain) for chain in chains])
 

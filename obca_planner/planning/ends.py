@@ -1,6 +1,5 @@
 """The start and the goal: whether they can be used, and how much clearance to ask near them."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Literal
@@ -9,7 +8,7 @@ import numpy as np
 
 from obca_planner.errors import ErrorCode, PlanningError
 from obca_planner.geometry.distance import clearance, clearances
-from obca_planner.geometry.pose import Pose
+from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.space import End, Space
 from obca_planner.planning.scene import Scene
 
@@ -18,7 +17,7 @@ LEAST_MARGIN = 0.001  # m, so that a margin of 0 still means no contact
 END_SLACK = 0.001  # m by which the car may come nearer than an end that is itself within the margin
 SAME_POSITION, SAME_HEADING = 0.002, 0.002  # m and rad within which the car is at the goal already
 ROOM = 0.03  # of the body's width: the clearance beyond the margin that a moved goal tries to get
-TOLERANCE_SHARES = (0.0, *(sign * 0.98 * 0.7**power for power in range(8) for sign in (1, -1)))
+OFFSET_COUNTS = (15, 25, 8)  # tried to each side of the goal: along it, across it, and in heading
 
 _CODES: dict[str, tuple[ErrorCode, ErrorCode]] = {
     "start": ("start_outside_map", "start_occupied"),
@@ -57,7 +56,8 @@ def goals_to_try(scene: Scene, goal: Pose) -> Iterator[Pose]:
         return
     if (own := scene.clearance(goal, margin + CONTACT)) >= max(margin, CONTACT):
         yield goal
-    offsets = np.array([*itertools.product(*(np.unique(np.multiply(TOLERANCE_SHARES, each)) for each in ranges))])
+    axes = [_offsets(extent, count) for extent, count in zip(ranges, OFFSET_COUNTS, strict=True)]
+    offsets = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
     offsets = offsets[np.argsort(np.hypot(*offsets[:, :2].T) + body.reach * abs(offsets[:, 2]), kind="stable")]
     poses = np.column_stack([goal.to_world(offsets[:, :2]), goal.yaw + offsets[:, 2]])
     rooms = clearances(scene.index, body, poses, margin + body.half_width)
@@ -68,6 +68,12 @@ def goals_to_try(scene: Scene, goal: Pose) -> Iterator[Pose]:
         if (best := int(next(clear, 0))) not in tried:
             tried.add(best)
             yield Pose(*poses[best].tolist())
+
+
+def _offsets(extent: float, count: int) -> Floats:
+    """Closer together near 0, and short of the tolerance itself so that rounding cannot exceed it."""
+    one_side = 0.99 * extent * np.linspace(0, 1, count + 1) ** 1.5
+    return np.unique(np.r_[-one_side, one_side])
 
 
 def space_between(scene: Scene, start: Pose, goal: Pose) -> Space:

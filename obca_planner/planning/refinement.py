@@ -1,10 +1,13 @@
 """From a route to a verified optimum: solve, check, repair, and drop the legs that turn out not to be needed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from obca_planner.geometry.pose import Floats
 from obca_planner.optimization import fatrop
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.obca import Obca
@@ -14,8 +17,9 @@ from obca_planner.vehicles.bicycle import Motion
 
 REPAIRS = 3
 ITERATIONS = 200
-TRIAL_ITERATIONS = 50  # for a guess that may well lead to no solution
-SHORT_LEG, VANISHED_LEG = 0.05, 0.003  # of the body's length
+TRIAL_ITERATIONS = 40  # for a guess that may well lead to no solution
+SHUFFLE_LEG, SHORT_LEG, VANISHED_LEG = 0.2, 0.05, 0.003  # of the body's length
+LONG_SHUFFLE = 6  # legs
 PRUNINGS = 4
 
 
@@ -72,23 +76,27 @@ class Refiner:
 
     def _pruned(self, best: _Optimum, solver: str) -> Checked:
         """The optimiser keeps the search's gears, so it can only shrink a pointless leg. Try again without it."""
-        short = SHORT_LEG
         for _ in range(PRUNINGS):
             lengths = best.geared.leg_lengths() / self.task.body_length
             if self.lead_in.end.speed:
                 lengths[0] = np.inf  # a rolling car has to finish its leg
-            if lengths[lengths < short].sum() > 2 * SHORT_LEG:  # many short legs are a shuffle that does some work
-                short = VANISHED_LEG
-            unwanted = lengths < short
-            if not unwanted.any() or unwanted.all():
-                break
-            all_vanished = lengths[unwanted].max() < VANISHED_LEG
-            guess = best.geared.without(unwanted, self.task.limits)
-            other = self._solve(guess, solver, ITERATIONS if all_vanished else TRIAL_ITERATIONS)
-            if other and (all_vanished or other.checked.trajectory.duration < best.checked.trajectory.duration):
-                best = other
-            elif all_vanished:
-                break
+            for unwanted in _doubtful_legs(lengths):
+                vanished = lengths[unwanted].max() < VANISHED_LEG
+                guess = best.geared.without(unwanted, self.task.limits)
+                other = self._solve(guess, solver, ITERATIONS if vanished else TRIAL_ITERATIONS)
+                if other and (vanished or other.checked.trajectory.duration < best.checked.trajectory.duration):
+                    best = other
+                    break
             else:
-                short = VANISHED_LEG
+                break
         return best.checked
+
+
+def _doubtful_legs(lengths: Floats) -> Iterator[NDArray[np.bool_]]:
+    """Sets of legs that the manoeuvre may do without, the likeliest first. Lengths are in lengths of the body."""
+    vanished, short, shuffling = lengths < VANISHED_LEG, lengths < SHORT_LEG, lengths < SHUFFLE_LEG
+    if vanished.any() and not vanished.all():
+        yield vanished
+    # A long shuffle is doing real work, and is slow to solve again.
+    if len(lengths) > 1 and (short.any() or shuffling.sum() >= 3) and shuffling.sum() <= LONG_SHUFFLE:
+        yield np.arange(len(lengths)) == lengths.argmin()

@@ -3,16 +3,18 @@
 import math
 import weakref
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from obca_planner.geometry.body import Body, body_of
 from obca_planner.geometry.distance import clearance
 from obca_planner.geometry.grid import OccupancyGrid, OccupancySettings
 from obca_planner.geometry.index import SegmentIndex, build_index, joined
 from obca_planner.geometry.pose import Floats, Pose, place
-from obca_planner.geometry.segments import DECIMALS, grid_segments, shape_segments
+from obca_planner.geometry.segments import DECIMALS, grid_segments, shape_segments, stacked
 from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon, Polyline
 from obca_planner.scenario import Scenario
 
@@ -84,20 +86,16 @@ class Scene:
             column, row = (point / grid.resolution).astype(int)
             if self.scenario.occupancy.blocks(grid.cells[row : row + 1, column : column + 1]).any():
                 return True
+        return bool(shapely.contains_xy(self._solids, *self.frame.to_world(point)).any())
+
+    @cached_property
+    def _solids(self) -> NDArray[np.object_]:
+        """The obstacles that have an inside which their segments leave out. A self-crossing one is filled even-odd."""
         rings = [each.points for each in self.scenario.obstacles if isinstance(each, Polygon | Ellipse)]
-        return bool(rings) and _winds_around(rings, self.frame.to_world(point))
-
-
-def _winds_around(rings: list[Floats], point: Floats) -> bool:
-    """Whether the point is inside any ring by the even-odd rule."""
-    sizes = np.array([len(ring) for ring in rings])
-    ends = np.cumsum(sizes)
-    here = np.concatenate(rings) - point
-    there = np.roll(here, -1, axis=0)
-    there[ends - 1] = here[ends - sizes]
-    rising = there[:, 1] > 0
-    crossings = ((here[:, 1] > 0) != rising) & ((here[:, 0] * there[:, 1] > here[:, 1] * there[:, 0]) == rising)
-    return bool(np.logical_xor.reduceat(crossings, ends - sizes).any())
+        if not rings:
+            return np.empty(0, object)
+        points, owners = stacked(rings)
+        return np.asarray(shapely.polygons(shapely.linearrings(points, indices=owners)))
 
 
 def _distance(obstacle: Obstacle, body: shapely.Polygon) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from obca_planner.budget import Budget
+from obca_planner.errors import PlanningError
 from obca_planner.geometry.distance import PoseTuple
 from obca_planner.geometry.pose import Floats
 from obca_planner.geometry.space import Space
@@ -18,7 +19,8 @@ from obca_planner.vehicles.bicycle import Limits
 
 CELLS_PER_LENGTH, HEADINGS, PLAY = 6, 28, 4.0
 FLOOD_CELL = 0.5  # of the radius of the body's inner disc
-TURNS_BY_ROUND = (40_000, 300_000, 4_000_000)  # each round has a finer heuristic; the last is bounded for memory
+TURNS_BY_ROUND = (40_000, 300_000, math.inf)  # each round starts afresh, with a finer heuristic
+MAX_NODES = 1_500_000  # which bounds the memory at about 300 MB
 CURIOSITY = 0.2  # lengths of the body, from the second round on
 REFINEMENTS = 4
 SMALL_TREE = 3_000  # expansions; a tree that runs dry with fewer is cheap to grow again on a finer lattice
@@ -67,11 +69,15 @@ def find_path(space: Space, rules: Rules, start: Port, goal: PoseTuple, budget: 
             rules = rules._replace(skin=rules.skin / 2)
         else:
             return None
-    raise budget.exceeded(f"{TURNS_BY_ROUND[-1]:,} steps of the search")
+    raise PlanningError(
+        "timeout",
+        f"found no way to the goal among {MAX_NODES:,} poses, which is all that the search keeps. There may be none: "
+        "look for a passage or corner that is too tight, lower margin, or plan to a nearer goal first.",
+    )
 
 
 def _search(
-    space: Space, rules: Rules, ports: tuple[Port, Port], grids: tuple[Heuristic, Lattice], turns: int, budget: Budget
+    space: Space, rules: Rules, ports: tuple[Port, Port], grids: tuple[Heuristic, Lattice], turns: float, budget: Budget
 ) -> tuple[int, Floats, int]:
     """One search: how it ended, its path if it found one, and the size of the tree that had less left to try."""
     heuristic, lattice = grids
@@ -85,6 +91,8 @@ def _search(
         if budget.spent and record["cost"] < math.inf:
             break
         budget.raise_if_spent()
+        if sum(tree.tally[0]["nodes"] for tree in trees) > MAX_NODES:
+            break
         trees = (with_room_for(trees[0], batch), with_room_for(trees[1], batch))
         status, batch = advance(space, rules, trees, meeting, batch), min(2 * batch, 2048)
     if record["cost"] == math.inf:

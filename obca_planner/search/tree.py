@@ -66,7 +66,7 @@ def with_room_for(tree: Tree, turns: int) -> Tree:
     """The same tree in arrays that `turns` more calls of `grow` cannot overflow."""
     count, _, expansions = tree.tally[0].tolist()
     if count + turns * CHILDREN > len(tree.nodes):
-        size = 2 * count + turns * CHILDREN
+        size = 3 * count // 2 + 2 * turns * CHILDREN
         nodes, queues = np.empty(size, NODE), np.empty((LEVELS, size + 1), ENTRY)
         nodes[:count] = tree.nodes[:count]
         for old, new in zip(tree.queues, queues, strict=True):
