@@ -24,7 +24,7 @@ from obca_planner.vehicles.car import CarState
 
 SCENE = "parallel"
 STARTS = [CarState(x, y, 0.0) for x in range(-9, 10, 2) for y in (6.5, 8.0, 9.5)]
-CANCELS, REQUESTS, BUSY_SECONDS = 10, 200, 20.0
+CANCELS, REQUESTS, BUSY_SECONDS = 10, 100, 20.0
 Figures = dict[str, Sequence[float]]
 
 
@@ -66,15 +66,22 @@ def cancel_latency(stack: Stack, scenario: Scenario, commands: list[TwistStamped
 
 
 def acknowledgement(stack: Stack, scenario: Scenario, kind: Any) -> Figures:
-    """Each request comes while the one before it is being planned."""
+    """Each request that is timed comes while another is being planned."""
     _rest_at(stack, STARTS[0])
     client: Any = ActionClient(stack.node, kind, "planner/compute_path_to_pose")
     stack.wait_until(client.server_is_ready, "the action server")
     request = kind.Goal(goal=PoseStamped(header=header("map"), pose=pose_message(scenario.goal)))
+
+    def send() -> Any:
+        return stack.result(client.send_goal_async(request), "the acknowledgement")
+
     latencies = []
     for number in range(REQUESTS):
-        latencies.append(_seconds(lambda: stack.result(client.send_goal_async(request), "the acknowledgement")))
-        stack.spin_for(0.002 * (number % 10))
+        send()
+        time.sleep(0.002 * (number % 10))
+        began, handle = time.perf_counter(), send()
+        latencies.append(time.perf_counter() - began)
+        stack.result(handle.get_result_async(), "the path")
     client.destroy()
     return {"action goal to acknowledgement": latencies}
 
