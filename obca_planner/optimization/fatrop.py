@@ -24,8 +24,7 @@ OPTIONS: dict[str, Any] = {
     "constr_viol_tol": 5e-5,
     "barrier_tol_factor": 100.0,
     "mu_init": 1e-2,  # small, since the warm start is close
-    "bound_push": 0.05,
-    "bound_frac": 0.05,
+    "bound_push": 0.005,  # a larger push would start the slacks of a tight slot far from the truth
     "linsol_it_ref": False,
 }
 DONE = 1  # a callback's answer when it has dealt with every stage
