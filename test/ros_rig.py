@@ -1,6 +1,7 @@
 """What the tests of the nodes share. Importing this skips a test module where there is no ROS."""
 
 import math
+from collections import deque
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ PATIENT = {
     "planner.time_limit": 120.0,
 }
 NODES = ("planner", "path_follower", "simulator")
-FAR = (200.0, 0.0, 0.0)
+FAR = (100.0, 0.0, 0.0)
 
 
 class Rig(Stack):
@@ -44,7 +45,8 @@ class Rig(Stack):
         super().__init__(namespace)
         self.commands = []
         self._odometry = None
-        self._marks = {}
+        self._marks, self._drawings = {}, deque(maxlen=1)
+        topics.subscribe_raw(self.node, Marker, "car_marker", self._drawings.append, topics.best_effort())
         self.node.create_subscription(command_type, "cmd_vel", self.commands.append, topics.reliable(1000))
 
     def start_all(self, names=NODES, **options):
@@ -52,6 +54,11 @@ class Rig(Stack):
         for name in names:
             self.start(name, parameters, **options)
         self.wait_until_ready()
+
+    def wait_until_connected(self):
+        """Return once the planner has odometry, which shows in its marker of the car."""
+        self._drawings.clear()
+        self.wait_until(lambda: self._drawings and self.motion, "the planner to see the car")
 
     def stand_at(self, pose, speed=0.0, frame="map", qos=None):
         """Report this pose on odom from now on, and return once the nodes have had several reports."""
@@ -62,6 +69,8 @@ class Rig(Stack):
             self.wait_until(lambda: publisher.get_subscription_count() > len(self.processes), "odom's subscribers")
             self.node.create_timer(0.02, lambda: publisher.publish(self._odometry))
         self._odometry = message
+        if "planner" in self.processes:
+            self.wait_until_connected()
         self.settle()
 
     def settle(self):
@@ -86,6 +95,7 @@ class Rig(Stack):
 
     def reset(self, base=(0, 0, 0)):
         """An empty world, and a simulated car at rest at the origin, which puts its base frame at `base`."""
+        self.wait_until_connected()
         self.call("cancel")
         self.show(Marker(action=Marker.DELETEALL))
         self.settle()

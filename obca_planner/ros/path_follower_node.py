@@ -44,6 +44,7 @@ class PathFollowerNode(BaseNode):
         self._heartbeat = Heartbeat()
         self._odometry: tuple[Odometry, float] | None = None  # with the time at which it came
         self._command = Command(0.0, 0.0)
+        self._next_plan: paths.PathData | None = None
         self._path_stamp, self._zeros_left = 0, 0
         self._hold_until = -math.inf  # while a new path waits for the first heartbeat
         self._is_shutting_down = False
@@ -63,6 +64,8 @@ class PathFollowerNode(BaseNode):
 
     def halt(self, code: str, message: str) -> None:
         self._is_shutting_down |= code == "shutdown"
+        if code in ORDERED_STOPS:
+            self._next_plan = None
         self._follower.stop(code, message)
         self._announce()
 
@@ -98,6 +101,12 @@ class PathFollowerNode(BaseNode):
         if not len(path.poses):
             self.halt("empty_path", "an empty plan says to stop.")
         elif self._wiring.listen_to_plan:
+            self._next_plan = path
+
+    def _take_next_plan(self) -> None:
+        """Just after a command, so that the work does not delay the next one."""
+        path, self._next_plan = self._next_plan, None
+        if path:
             if self._action:
                 self._action.abort("preempted", "a path on the plan topic took this one's place.")
             with suppress(PlanningError):  # the follower's status has it
@@ -105,7 +114,7 @@ class PathFollowerNode(BaseNode):
             self._announce()
 
     def _on_request(self, request: Any) -> None:
-        path = paths.from_message(request.path)
+        path, self._next_plan = paths.from_message(request.path), None
         if not len(path.poses):
             self.halt("invalid_path", "the path is empty.")
             self._action.abort("invalid_path", "the path is empty.")
@@ -151,6 +160,7 @@ class PathFollowerNode(BaseNode):
         self.diagnostics.values["step_time"] = time.perf_counter() - began
         self._announce()
         self._give_feedback(self._follower.status)
+        self._take_next_plan()
 
     def _may_step(self) -> bool:
         """False while a path that found the car at rest waits for the planner's heartbeat."""

@@ -48,7 +48,7 @@ class PlannerNode(BaseNode):
         self._configure(declare_changeable(self, [*scenario_groups(self.scenario), MissionSettings()], self._configure))
         self._failed_query: Scenario | None = None
         self._offers: deque[tuple[int, Scenario, PlanResult]] = deque(maxlen=OFFERS_KEPT)  # answers to actions
-        self._driven_stamp, self._is_warm = 0, False
+        self._driven_stamp = 0
         self._workers: list[Worker] = []
         self._wake = self.create_guard_condition(self._deliver)
         self._mission = Mission(self, self.new_worker(), self.new_worker())
@@ -58,7 +58,8 @@ class PlannerNode(BaseNode):
         self._beats, self._beat = self.create_publisher(String, topics.HEARTBEAT, 1), String(data=uuid.uuid4().hex)
         self.every_wall(heartbeat.PERIOD, self._send_heartbeat)
         self.create_timer(TICK, self._tick)
-        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower, topics.latched(10))
+        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower, topics.reliable())
+        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower_start, topics.latched(10))
         self.create_service(Trigger, "cancel", self._on_cancel)
         self.create_service(Trigger, "save_failed_query", self._on_save)
         if not is_compiled():
@@ -127,7 +128,6 @@ class PlannerNode(BaseNode):
 
     def _on_warm(self, error: PlanningError | None) -> None:
         gc.freeze()
-        self._is_warm = True
         if self._wiring.listen_to_goal_pose:  # only now, so that a click cannot move the car a minute later
             self.create_subscription(PoseStamped, "goal_pose", self._on_goal, topics.reliable(256))
         self.diagnostics.report("idle", *((error.code, str(error)) if error else ()))
@@ -171,8 +171,6 @@ class PlannerNode(BaseNode):
             self._mission.set_goal(goal)
 
     def _on_follower(self, status: DiagnosticStatus) -> None:
-        if not self._is_warm:
-            return  # it was latched before this node started
         self._inputs.look_for_jump()  # which may be why it stopped
         values = values_of(status)
         event, stamp = values["event"], int(values["stamp"])
@@ -180,11 +178,15 @@ class PlannerNode(BaseNode):
             self._mission.abort("cancelled", "the goal was cancelled at the follower.")
         elif event == "stopped" and stamp == self._driven_stamp:
             self._mission.follower_stopped(values["code"], f"the follower stopped. {status.message}")
-        elif event == "started" and stamp >= self._driven_stamp:
-            self._mission.follower_stopped("follower_restarted", "the follower has restarted. Send the goal again.")
         elif event == "requested":
             self._driven_stamp = stamp
             self._mission.hand_over(next((offer[1:] for offer in self._offers if offer[0] == stamp), None))
+
+    def _on_follower_start(self, status: DiagnosticStatus) -> None:
+        """A follower says that it has started before it is discovered. Its other latched events are history."""
+        values = values_of(status)
+        if values["event"] == "started" and int(values["stamp"]) >= self._driven_stamp:
+            self._mission.follower_stopped("follower_restarted", "the follower has restarted. Send the goal again.")
 
     def _on_cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.halt("cancelled", "the goal was cancelled.")

@@ -1,5 +1,6 @@
 """Runs the nodes as processes and talks to them, for the demo, the benchmark and the tests."""
 
+import math
 import os
 import random
 import signal
@@ -37,6 +38,7 @@ from obca_planner.trajectory import Trajectory
 from obca_planner.vehicles.car import CarState
 
 START_UP = 600.0  # s, which allows for compiling on a slow machine
+ASK_AGAIN = 10.0  # s
 
 
 class StackError(Exception):
@@ -164,7 +166,18 @@ class Stack:
         return self._clients[service]
 
     def call(self, service: str, kind: Any = Trigger, **fields: Any) -> Any:
-        return self.result(self.client(service, kind).call_async(kind.Request(**fields)), service)
+        """Asks again after a silence, since an answer is lost if the server has not yet discovered the client."""
+        client, futures = self.client(service, kind), []
+        asked_at = -math.inf
+
+        def answer() -> Any:
+            nonlocal asked_at
+            if time.monotonic() > asked_at + ASK_AGAIN:
+                futures.append(client.call_async(kind.Request(**fields)))
+                asked_at = time.monotonic()
+            return futures[-1].done() and futures[-1].result()
+
+        return self.wait_until(answer, service)
 
     def result(self, future: Any, what: str) -> Any:
         self.wait_until(future.done, what)

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+for variable in ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"):  # from Kilted on, and before
+    os.environ[variable] = str(Path(__file__).with_name("loopback_udp.xml"))
 
 
 @pytest.fixture(scope="session")

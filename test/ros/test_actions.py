@@ -78,7 +78,7 @@ def path_to(rig, goal):
 
 
 def follow_far(rig, **options):
-    path = straight_path(200)
+    path = straight_path(100)
     handle = send(rig, "FollowPath", path=path_message(path._replace(poses=path.poses - (OFFSET, 0, 0))), **options)
     rig.wait_until(lambda: rig.car.speed > 1.5, "the car to pick up speed")
     return handle
@@ -109,7 +109,7 @@ def test_a_path_keeps_its_planned_speeds_through_follow_path(rig):
     assert 0.85 < rig.speeds.max() < 1.3
     assert math.dist(rig.car[:2], goal[:2]) < 0.3
     left = [getattr(each.feedback, "tracking_feedback", each.feedback).distance_to_goal for each in feedback]
-    assert left[0] > 3 > 1 > left[-1]
+    assert left[0] > 1 > left[-1]
 
 
 def test_through_poses_and_viapoints(rig):

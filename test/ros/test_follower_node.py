@@ -1,4 +1,4 @@
-"""The follower without our planner."""
+"""The follower, with paths from elsewhere than our planner."""
 
 import pytest
 from ros_rig import Rig, header, paths, straight_path, topics
@@ -47,13 +47,13 @@ def test_an_old_latched_plan_is_ignored_and_a_live_one_is_not():
         rig.wait_until(lambda: rig.speeds.max() > 0.1, "a command to move")
 
 
-def test_an_unstamped_path_on_simulated_time_with_stamped_commands_and_an_offset():
+def test_an_unstamped_path_and_then_a_goal_with_simulated_time_stamped_commands_and_an_offset(compiled):
     from geometry_msgs.msg import TwistStamped
     from rosgraph_msgs.msg import Clock
 
     settings = {**ALONE, "use_sim_time": True, "enable_stamped_cmd_vel": True, "rear_axle_offset": -1.0}
     with Rig(command_type=TwistStamped) as rig:
-        rig.start_all(["path_follower", "simulator"], parameters=settings)
+        rig.start_all(parameters=settings)
         clock, ticks = rig.node.create_publisher(Clock, "clock", 10), iter(range(1, 10**6))
         rig.node.create_timer(0.01, lambda: clock.publish(Clock(clock=header("", next(ticks) * 10**7).stamp)))
         rig.wait_until(lambda: rig.motion and rig.commands, "odometry and commands")
@@ -62,6 +62,10 @@ def test_an_unstamped_path_on_simulated_time_with_stamped_commands_and_an_offset
         rig.wait_until_parked((4, 0))  # the base frame is 1 m ahead of the rear axle
         assert 0 < rig.commands[-1].header.stamp.sec < 1000
         assert rig.commands[-1].header.frame_id == "base_link"
+        rig.wait_until_connected()
+        rig.send_goal((1, 0, 0))
+        assert 0 < rig.next_plan((1, 0)).stamp < 1000e9
+        rig.wait_until_parked((2, 0))
 
 
 def test_ackermann_commands_drive_the_car():

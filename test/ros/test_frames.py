@@ -39,7 +39,7 @@ def world(compiled):
         localisation = Localisation(rig)
         rig.start_all(["simulator"], parameters={"frame": "odom"})
         rig.start_all(["planner", "path_follower"], parameters={"follower.max_tracking_error": 0.4})
-        rig.wait_until(lambda: rig.motion, "odometry")
+        rig.wait_until_connected()
         rig.spin_for(1)
         rig.forget()
         yield rig, localisation

@@ -23,7 +23,7 @@ def test_colcon_built_executables_park_a_car(installed):
         for name in NODES:
             rig.start(name, {"scenario": "reverse", **PATIENT}, [str(prefix / "lib/obca_planner" / name)], environment)
         rig.wait_until_ready()
-        rig.wait_until(lambda: rig.motion, "odometry")
+        rig.wait_until_connected()
         rig.forget()
         rig.send_goal(scenario.goal)
         rig.wait_until_parked(scenario.goal)

@@ -53,7 +53,7 @@ def nav2(installed, rig, tmp_path):
 def test_parking_launch_parks_the_car(rig):
     goal = load_scenario("parallel").goal
     rig.wait_until_ready(NODES)
-    rig.wait_until(lambda: rig.motion, "odometry")
+    rig.wait_until_connected()
     rig.spin_for(1)
     rig.send_goal(goal)
     rig.wait_until_parked(goal)

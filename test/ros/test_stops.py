@@ -41,11 +41,11 @@ def assert_stopped(rig, code):
 
 def test_cancel_brakes_along_a_bend(rig):
     rig.drive_off((20, 20, math.pi / 2))
+    rig.wait_until(lambda: rig.car.yaw > 0.1, "the car to turn")
     path = rig.plans[-1].poses
     assert rig.call("cancel").success
     rig.wait_for("planner", "stopped", "cancelled")
     assert_stopped(rig, "empty_path")
-    assert rig.car.yaw > 0.02
     assert min(math.dist(rig.car[:2], pose[:2]) for pose in path) < 0.2
 
 
@@ -131,6 +131,16 @@ def test_a_planner_that_dies(rig):
     rig.stop("planner", signal.SIGKILL)
     assert rig.set("path_follower", {"heartbeat.timeout": 1.0}).successful
     assert_stopped(rig, "heartbeat_lost")
+
+
+def test_a_new_planner_takes_no_notice_of_an_old_cancel(rig):
+    assert rig.call("path_follower/cancel").success
+    assert rig.stop("planner") == 0
+    rig.spin_for(0.5)
+    rig.start_all(["planner"])
+    rig.wait_until_connected()
+    rig.drive_off()
+    assert rig.reports["planner"][-1]["last_error_code"] == ""
 
 
 def test_a_follower_that_is_shut_down_brakes_and_ends_on_zero(rig):

@@ -19,7 +19,7 @@ from obca_planner.ros.logic.world import Surroundings
 from obca_planner.scenario import Scenario
 from obca_planner.trajectory import Trajectory
 
-INPUT_WAIT = 2.0  # s for which a goal waits for odometry and transforms
+INPUT_WAIT = 3.0  # s for which a goal waits for odometry and transforms
 RETRY_PERIOD = 0.5  # s
 HANDOVER_LEAD = 0.15  # s before the car reaches a new plan's start by which that plan must be out
 REACTION = 1.0  # s of driving to spare, beyond braking, between a new plan's start and an obstacle
@@ -236,7 +236,9 @@ class Mission:
             self._drop_attempt()
             awaits_input = isinstance(error, NodeError) and query is None
             self._plan_at = now if awaits_input else now + RETRY_PERIOD
-            if not (awaits_input and self._is_new_goal):
+            if awaits_input and self._is_new_goal:  # the nodes may still be discovering each other
+                self._host.report("waiting", message=str(error))
+            else:
                 self._host.report_failure("waiting", error, goal, query)
         else:
             self._stop()
