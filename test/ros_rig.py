@@ -1,7 +1,6 @@
 """What the tests of the nodes share. Importing this skips a test module where there is no ROS."""
 
 import math
-from collections import deque
 
 import numpy as np
 import pytest
@@ -45,7 +44,7 @@ class Rig(Stack):
         super().__init__(namespace)
         self.commands = []
         self._odometry = None
-        self._marks, self._drawings = {}, deque(maxlen=1)
+        self._marks, self._drawings = {}, []
         topics.subscribe_raw(self.node, Marker, "car_marker", self._drawings.append, topics.best_effort())
         self.node.create_subscription(command_type, "cmd_vel", self.commands.append, topics.reliable(1000))
 
