@@ -8,7 +8,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from std_msgs.msg import String
+from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from obca_planner.control import CONTROL_PERIOD, Command, Follower, FollowerSettings, Status
@@ -46,6 +46,7 @@ class PathFollowerNode(BaseNode):
         self._command = Command(0.0, 0.0)
         self._next_plan: paths.PathData | None = None
         self._path_stamp, self._zeros_left = 0, 0
+        self._path_came_at = -math.inf
         self._hold_until = -math.inf  # while a new path waits for the first heartbeat
         self._is_shutting_down = False
         self._announced = ("idle", "")
@@ -54,7 +55,7 @@ class PathFollowerNode(BaseNode):
         self._events = self.create_publisher(DiagnosticStatus, topics.FOLLOWER_STATUS, topics.latched(10))
         self.create_timer(CONTROL_PERIOD, self._control)
         self.create_subscription(Odometry, "odom", self._on_odometry, topics.best_effort(5))
-        self.create_subscription(String, topics.HEARTBEAT, self._on_heartbeat, topics.best_effort())
+        self.create_subscription(Float64, topics.HEARTBEAT, self._on_heartbeat, topics.best_effort())
         self._plans = PlanSubscription(self, self._on_plan, lambda born: self._tell_planner("started", born))
         self.create_service(Trigger, "~/cancel", self._on_cancel)
         self._action = actions and PreemptingServer(
@@ -92,10 +93,10 @@ class PathFollowerNode(BaseNode):
             except PlanningError as error:
                 self.halt("odometry_invalid" if error.code == "invalid_input" else error.code, str(error))
 
-    def _on_heartbeat(self, message: String) -> None:
-        settings = self._values[HeartbeatSettings]
-        if self._heartbeat.hear(message.data, time.monotonic(), settings.timeout) and settings.required:
-            self.halt("heartbeat_lost", "another planner has taken the place of the one that was watching the path.")
+    def _on_heartbeat(self, message: Float64) -> None:
+        is_unwatched = self._heartbeat.hear(message.data, time.monotonic(), self._path_came_at)
+        if is_unwatched and self._values[HeartbeatSettings].required:
+            self.halt("heartbeat_lost", "the planner has restarted, and no longer watches the path.")
 
     def _on_plan(self, path: paths.PathData) -> None:
         if not len(path.poses):
@@ -129,8 +130,9 @@ class PathFollowerNode(BaseNode):
     def _follow(self, path: paths.PathData) -> None:
         if self._is_shutting_down:
             return
+        self._path_came_at = time.monotonic()
         if not self._follower.is_active:
-            self._hold_until = time.monotonic() + self._values[HeartbeatSettings].timeout
+            self._hold_until = self._path_came_at + self._values[HeartbeatSettings].timeout
         self._path_stamp, self._car, self._announced = path.stamp, self._values[Car], ("", "")
         if path.frame != self.frames.target:
             self.frames.target = path.frame

@@ -2,7 +2,7 @@
 
 import gc
 import math
-import uuid
+import time
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from rclpy.exceptions import InvalidHandle
-from std_msgs.msg import String
+from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from obca_planner.control import Odometry
@@ -55,7 +55,7 @@ class PlannerNode(BaseNode):
         self._inputs = PlannerInputs(self, self._on_jump)
         self._outputs = PlannerOutputs(self)
         self._actions = planning_actions(self, actions) if actions else []
-        self._beats, self._beat = self.create_publisher(String, topics.HEARTBEAT, 1), String(data=uuid.uuid4().hex)
+        self._beats, self._started_at = self.create_publisher(Float64, topics.HEARTBEAT, 1), time.monotonic()
         self.every_wall(heartbeat.PERIOD, self._send_heartbeat)
         self.create_timer(TICK, self._tick)
         self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower, topics.reliable())
@@ -144,7 +144,7 @@ class PlannerNode(BaseNode):
         if any(worker.overdue for worker in self._workers):
             self.diagnostics.refuse("timeout", "a query or a check of the plan hangs, so the heartbeat has stopped.")
         else:
-            self._beats.publish(self._beat)
+            self._beats.publish(Float64(data=time.monotonic() - self._started_at))
 
     def _tick(self) -> None:
         self._inputs.look_for_jump()

@@ -6,17 +6,17 @@ PERIOD = 0.1  # s
 
 
 class Heartbeat:
-    """Each run of the planner beats with a name of its own. Times are of a steady clock."""
+    """Each beat says for how long the planner has been running. Times are of a steady clock."""
 
     def __init__(self) -> None:
-        self._name = ""
+        self._uptime = 0.0
         self._heard_at = -math.inf
 
-    def hear(self, name: str, now: float, timeout: float) -> bool:
-        """Note a beat. True if another planner has taken the place of a live one, and so knows nothing of its plan."""
-        replaced = name != self._name and self.is_alive(now, timeout)
-        self._name, self._heard_at = name, now
-        return replaced
+    def hear(self, uptime: float, now: float, path_came_at: float) -> bool:
+        """Note a beat. True if it is the first of a planner that started after the path came, and so never saw it."""
+        restarted = uptime < self._uptime
+        self._uptime, self._heard_at = uptime, now
+        return restarted and path_came_at < now - uptime
 
     def is_alive(self, now: float, timeout: float) -> bool:
         return now - self._heard_at <= timeout

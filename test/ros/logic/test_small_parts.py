@@ -33,7 +33,9 @@ def test_each_publication_passes_once_through_two_subscriptions():
 def test_a_heartbeat_fades_and_a_new_planner_is_noticed():
     heartbeat = Heartbeat()
     assert not heartbeat.is_alive(0, 1)
-    assert [heartbeat.hear(name, t, 1) for name, t in [("a", 0), ("a", 0.5), ("b", 1), ("c", 5)]] == [0, 0, 1, 0]
+    assert not heartbeat.hear(uptime=50, now=1, path_came_at=0)
+    assert heartbeat.hear(uptime=2, now=4, path_came_at=0)
+    assert not heartbeat.hear(uptime=0.5, now=5, path_came_at=4.9)  # the new planner's own
     assert heartbeat.is_alive(5.9, 1)
     assert not heartbeat.is_alive(6.1, 1)
 
