@@ -26,7 +26,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario")
     parser.add_argument("picture")
-    arguments, console = parser.parse_args(), Console(highlight=False, markup=False)
+    arguments, console = parser.parse_args(), Console(highlight=False, markup=False, soft_wrap=True)
     try:
         scenario = load_scenario(arguments.scenario)
         with Stack() as stack:
