@@ -1,10 +1,11 @@
 """Nav2's ComputePathToPose and ComputePathThroughPoses. They answer with a path, and do not move the car."""
 
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Pose
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
     from obca_planner.ros.planner_node import PlannerNode
 
 PLANNER_IDS = ("", "obca", "GridBased")  # the last is what Nav2's own trees ask for
+
+
+class _Answer(NamedTuple):
+    result: PlanResult
+    stamp: int
+    message: Any  # the path
 
 
 class PlanningAction:
@@ -46,7 +53,7 @@ class PlanningAction:
             raise
         tried: list[Scenario] = []
         finish = partial(self._finish, time.monotonic(), tried)
-        self._worker.submit(lambda cancel: routes.plan_through(query, goals, cancel, tried), finish, float("inf"))
+        self._worker.submit(partial(self._answer, query, goals, tried), finish, float("inf"))
 
     def _query(self, request: Any, goals: list[Pose]) -> Scenario:
         node, template = self._node, self._node.template()
@@ -63,17 +70,22 @@ class PlanningAction:
     def _rear_axle(self, name: str, pose: Any) -> Pose:
         return ahead(self._node.frames.pose(name, pose.header, pose.pose), self._node.settings.rear_axle_offset)
 
-    def _finish(self, began: float, tried: list[Scenario], outcome: PlanResult | PlanningError) -> None:
+    def _answer(self, query: Scenario, goals: list[Pose], tried: list[Scenario], cancel: threading.Event) -> _Answer:
+        """On the worker, since making the message takes too long to keep the next request waiting for it."""
+        node, result = self._node, routes.plan_through(query, goals, cancel, tried)
+        poses, times = routes.evenly_spaced(result.trajectory)
+        base_poses = all_ahead(poses, -node.settings.rear_axle_offset)
+        path = paths.backdated(node.settings.frame, node.stamp(), base_poses, times)
+        return _Answer(result, path.stamp, None if cancel.is_set() else path_message(path))
+
+    def _finish(self, began: float, tried: list[Scenario], outcome: _Answer | PlanningError) -> None:
         node, query = self._node, tried[-1]
         if isinstance(outcome, PlanningError):
             self._server.abort(outcome.code, str(outcome))
             node.refuse(outcome, query.goal, query)
             return
-        poses, times = routes.evenly_spaced(outcome.trajectory)
-        base_poses = all_ahead(poses, -node.settings.rear_axle_offset)
-        path = paths.backdated(node.settings.frame, node.stamp(), base_poses, times)
-        self._server.succeed(path=path_message(path), planning_time=duration(time.monotonic() - began))
-        node.offer(path.stamp, query, outcome)
+        self._server.succeed(path=outcome.message, planning_time=duration(time.monotonic() - began))
+        node.offer(outcome.stamp, query, outcome.result)
 
 
 def planning_actions(node: "PlannerNode", actions: Any) -> list[PlanningAction]:
