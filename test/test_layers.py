@@ -78,3 +78,9 @@ def test_every_public_name_exists():
     assert all(getattr(obca_planner, name).__name__ == name for name in obca_planner.__all__)
     with pytest.raises(AttributeError):
         _ = obca_planner.no_such_name
+
+
+def test_test_files_have_distinct_names():
+    """With ROS 2 sourced, launch_testing imports each by its bare name, and refuses two alike."""
+    names = [path.name for path in Path(__file__).parent.rglob("test_*.py")]
+    assert len(set(names)) == len(names) > 1
