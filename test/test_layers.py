@@ -22,7 +22,7 @@ LAYERS = [
     {"scenario", "trajectory"},
     {"vehicles"},
     {"geometry"},
-    {"settings", "atomic", "budget", "kernels"},
+    {"settings", "atomic", "budget", "interrupts", "kernels"},
     {"errors", "limits"},
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

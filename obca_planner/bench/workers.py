@@ -9,8 +9,8 @@ from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 
 from obca_planner.bench.cases import Case, measure
-from obca_planner.bench.interrupts import interrupt_handled_by
 from obca_planner.bench.outcome import Figures, failure
+from obca_planner.interrupts import interrupt_handled_by
 from obca_planner.planning import warm_up
 
 

@@ -1,16 +1,15 @@
 """Solves a problem with Fatrop, an interior-point method whose work grows linearly with the number of stages."""
 
 import ctypes
-import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from obca_planner.budget import Budget
 from obca_planner.geometry.pose import Floats, Ints
+from obca_planner.interrupts import interrupt_handled_by
 from obca_planner.kernels import kernel
 from obca_planner.optimization.assembly import DYNAMICS, EQUALITY, INEQUALITY, Assembly
 from obca_planner.optimization.fatrop_library import Callbacks, Library, Matrix, Write, library
@@ -40,7 +39,8 @@ def solve(problem: Problem, budget: Budget, max_iterations: int) -> Solution:
     fatrop = library()
     assert fatrop is not None, "ask is_available() first"
     run = _Run(fatrop, Assembly(problem), problem.states.shape[1], budget)
-    with _interrupts_deferred(run):
+    # A KeyboardInterrupt raised in a callback would be lost, so stop the solver first and interrupt after that.
+    with interrupt_handled_by(lambda *_: setattr(run, "failure", KeyboardInterrupt())):
         solution = run.solve(max_iterations)
     if run.failure:
         raise run.failure
@@ -179,17 +179,3 @@ def _silence_once(fatrop: Library) -> Any:
         return Write()
     _silenced.append(fatrop)
     return fatrop.silence
-
-
-@contextmanager
-def _interrupts_deferred(run: _Run) -> Iterator[None]:
-    """A KeyboardInterrupt raised in a callback would be lost, so stop the solver first and interrupt after that."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or previous is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: setattr(run, "failure", KeyboardInterrupt()))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
