@@ -10,17 +10,25 @@ if TYPE_CHECKING:
     from obca_planner.formats import save_scenario as save_scenario
     from obca_planner.geometry.grid import OccupancyGrid as OccupancyGrid
     from obca_planner.geometry.grid import OccupancySettings as OccupancySettings
+    from obca_planner.geometry.moving import Moving as Moving
     from obca_planner.geometry.shapes import Circle as Circle
     from obca_planner.geometry.shapes import Ellipse as Ellipse
     from obca_planner.geometry.shapes import Polygon as Polygon
     from obca_planner.geometry.shapes import Polyline as Polyline
+    from obca_planner.options.ciao import CiaoSettings as CiaoSettings
+    from obca_planner.options.controller import ControllerSettings as ControllerSettings
+    from obca_planner.options.planner import GoalTolerance as GoalTolerance
+    from obca_planner.options.planner import PlannerSettings as PlannerSettings
+    from obca_planner.options.planner import TrackingCost as TrackingCost
+    from obca_planner.options.uncertainty import Uncertainty as Uncertainty
+    from obca_planner.planning import Penetration as Penetration
     from obca_planner.planning import PlanResult as PlanResult
     from obca_planner.planning import plan as plan
-    from obca_planner.scenario import GoalTolerance as GoalTolerance
-    from obca_planner.scenario import PlannerSettings as PlannerSettings
     from obca_planner.scenario import Scenario as Scenario
+    from obca_planner.trajectory import RobotTrajectory as RobotTrajectory
     from obca_planner.trajectory import Trajectory as Trajectory
     from obca_planner.vehicles.car import Car as Car
+    from obca_planner.vehicles.differential import DifferentialDrive as DifferentialDrive
 
 __version__ = "0.1.0"
 
@@ -29,11 +37,17 @@ _EXPORTS = {
     "errors": ("PlanningError",),
     "formats": ("load_map", "load_scenario", "save_scenario"),
     "geometry.grid": ("OccupancyGrid", "OccupancySettings"),
+    "geometry.moving": ("Moving",),
     "geometry.shapes": ("Circle", "Ellipse", "Polygon", "Polyline"),
-    "planning": ("PlanResult", "plan"),
-    "scenario": ("GoalTolerance", "PlannerSettings", "Scenario"),
-    "trajectory": ("Trajectory",),
+    "options.ciao": ("CiaoSettings",),
+    "options.controller": ("ControllerSettings",),
+    "options.planner": ("GoalTolerance", "PlannerSettings", "TrackingCost"),
+    "options.uncertainty": ("Uncertainty",),
+    "planning": ("Penetration", "PlanResult", "plan"),
+    "scenario": ("Scenario",),
+    "trajectory": ("RobotTrajectory", "Trajectory"),
     "vehicles.car": ("Car",),
+    "vehicles.differential": ("DifferentialDrive",),
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 

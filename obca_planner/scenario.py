@@ -3,44 +3,24 @@
 import math
 import reprlib
 from dataclasses import dataclass, field
-from typing import ClassVar
+from functools import cached_property
 
 from obca_planner.errors import invalid_input
 from obca_planner.geometry.grid import OccupancyGrid, OccupancySettings
+from obca_planner.geometry.moving import Moving
 from obca_planner.geometry.pose import Pose
 from obca_planner.geometry.shapes import Obstacle, Polygon, Polyline, checked_numbers
-from obca_planner.limits import MAX_ROUTE_LENGTH, MAX_VERTICES
+from obca_planner.limits import MAX_MOVING_OBSTACLES, MAX_ROUTE_LENGTH, MAX_VERTICES
+from obca_planner.options.ciao import CiaoSettings
+from obca_planner.options.controller import ControllerSettings
+from obca_planner.options.planner import GoalTolerance, PlannerSettings, TrackingCost
+from obca_planner.options.uncertainty import Uncertainty
 from obca_planner.settings import Setting, SettingGroup, setting
 from obca_planner.vehicles.car import Car, CarState
+from obca_planner.vehicles.differential import DifferentialDrive, RobotState
 
-
-@dataclass(frozen=True)
-class GoalTolerance(SettingGroup):
-    """How far from the goal the car may end, in the goal's frame, when the goal itself will not do."""
-
-    section: ClassVar[str] = "goal_tolerance"
-
-    lateral: float = setting(0.0, "Allowed offset across the goal's heading", "m", low=0.0, high=20.0)
-    longitudinal: float = setting(0.0, "Allowed offset along the goal's heading", "m", low=0.0, high=20.0)
-    heading: float = setting(0.0, "Allowed turn from the goal's heading", "rad", low=0.0, high=3.1416)
-
-
-@dataclass(frozen=True)
-class PlannerSettings(SettingGroup):
-    """How to plan."""
-
-    section: ClassVar[str] = "planner"
-
-    method: str = setting(
-        "obca", "obca optimises the search path; search only gives it a speed profile", choices=("obca", "search")
-    )
-    formulation: str = setting("planes", "How the optimiser keeps clear of obstacles", choices=("planes",))
-    solver: str = setting("fatrop", "The solver to try first", choices=("fatrop", "ipopt"))
-    time_limit: float = setting(10.0, "Longest time for one query, not counting compilation", "s", low=1e-3, high=3600)
-    reserve: float = setting(
-        0.1, "Share of the acceleration and steering rate, and half that of speed and lock, left to the follower",
-        low=0.0, high=0.5,
-    )
+Vehicle = Car | DifferentialDrive
+State = CarState | RobotState
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +31,26 @@ class Scenario(SettingGroup):
     Raises `PlanningError` with the code `invalid_input`.
     """
 
-    start: CarState
+    start: State
     goal: Pose
-    obstacles: tuple[Obstacle, ...] = ()
+    obstacles: tuple[Obstacle | Moving, ...] = ()
     map: OccupancyGrid | None = None
     bounds: tuple[float, float, float, float] | None = None
     margin: float = setting(0.05, "Least clearance, at every instant", "m", low=0.0, high=10.0)
-    vehicle: Car = field(default_factory=Car)
+    vehicle: Vehicle = field(default_factory=Car)
     goal_tolerance: GoalTolerance = field(default_factory=GoalTolerance)
     occupancy: OccupancySettings = field(default_factory=OccupancySettings)
     planner: PlannerSettings = field(default_factory=PlannerSettings)
+    tracking: TrackingCost = field(default_factory=TrackingCost)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    ciao: CiaoSettings = field(default_factory=CiaoSettings)
+    controller: ControllerSettings = field(default_factory=ControllerSettings)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for group in SETTING_GROUPS:
-            _require_type(group.section, getattr(self, group.section), group)
+            if not (group is Car and isinstance(self.vehicle, DifferentialDrive)):
+                _require_type(group.section, getattr(self, group.section), group)
         if self.map is not None:
             _require_type("map", self.map, OccupancyGrid)
         object.__setattr__(self, "start", _checked_start(self.start, self.vehicle))
@@ -80,8 +65,18 @@ class Scenario(SettingGroup):
                 "Check that both are in metres and in the same frame."
             )
 
+    @cached_property
+    def static_obstacles(self) -> tuple[Obstacle, ...]:
+        return tuple(each for each in self.obstacles if not isinstance(each, Moving))
 
-SETTING_GROUPS: tuple[type[SettingGroup], ...] = (Car, GoalTolerance, OccupancySettings, PlannerSettings)
+    @cached_property
+    def moving_obstacles(self) -> tuple[Moving, ...]:
+        return tuple(each for each in self.obstacles if isinstance(each, Moving))
+
+
+SETTING_GROUPS: tuple[type[SettingGroup], ...] = (
+    Car, GoalTolerance, OccupancySettings, PlannerSettings, TrackingCost, Uncertainty, CiaoSettings, ControllerSettings,
+)  # fmt: skip
 """The sections of a scenario. Each is the `Scenario` field that its `section` names."""
 
 
@@ -90,19 +85,27 @@ def _require_type(name: str, value: object, kind: type) -> None:
         raise invalid_input(f"{name} is {reprlib.repr(value)}, but must be an obca_planner.{kind.__name__}.")
 
 
-def _checked_start(start: object, car: Car) -> CarState:
-    state = CarState(*checked_numbers("start", start, CarState._fields, optional=2))
-    speed = Setting(0.0, "", "m/s, the vehicle's limits", low=0 - car.max_reverse_speed, high=car.max_speed)
-    steering = Setting(0.0, "", "rad, the vehicle's limits", low=-car.max_steering_angle, high=car.max_steering_angle)
+def _checked_start(start: object, vehicle: Vehicle) -> State:
+    kind = CarState if isinstance(vehicle, Car) else RobotState
+    state = kind(*checked_numbers("start", start, kind._fields, optional=2))
+    limits = "the vehicle's limits"
+    speed = Setting(0.0, "", f"m/s, {limits}", low=0 - vehicle.max_reverse_speed, high=vehicle.max_speed)
     speed.checked("the start's speed", state.speed)
-    steering.checked("the start's steering angle", state.steering)
+    if isinstance(vehicle, Car):
+        name, unit, most = "steering angle", "rad", vehicle.max_steering_angle
+    else:
+        name, unit, most = "yaw rate", "rad/s", vehicle.max_yaw_rate
+    Setting(0.0, "", f"{unit}, {limits}", low=-most, high=most).checked(f"the start's {name}", state[4])
     return state
 
 
-def _checked_obstacles(obstacles: object) -> tuple[Obstacle, ...]:
-    if not isinstance(obstacles, list | tuple) or not all(isinstance(each, Obstacle) for each in obstacles):
-        raise invalid_input("obstacles must be a list of obca_planner's Polygon, Polyline, Circle or Ellipse.")
-    vertices = sum(len(each.points) if isinstance(each, Polygon | Polyline) else 1 for each in obstacles)
+def _checked_obstacles(obstacles: object) -> tuple[Obstacle | Moving, ...]:
+    if not isinstance(obstacles, list | tuple) or not all(isinstance(each, Obstacle | Moving) for each in obstacles):
+        raise invalid_input("obstacles must be a list of obca_planner's Polygon, Polyline, Circle, Ellipse or Moving.")
+    if (moving := sum(isinstance(each, Moving) for each in obstacles)) > MAX_MOVING_OBSTACLES:
+        raise invalid_input(f"{moving:,} obstacles move, and the limit is {MAX_MOVING_OBSTACLES:,}. Leave some out.")
+    shapes = (each.shape if isinstance(each, Moving) else each for each in obstacles)
+    vertices = sum(len(each.points) if isinstance(each, Polygon | Polyline) else 1 for each in shapes)
     if vertices > MAX_VERTICES:
         raise invalid_input(
             f"the obstacles have {vertices:,} vertices, and the limit is {MAX_VERTICES:,}. Simplify them, or use a map."

@@ -20,7 +20,7 @@ LAYERS = [
     {"search"},
     {"optimization"},
     {"scenario", "trajectory"},
-    {"vehicles"},
+    {"vehicles", "options"},
     {"geometry"},
     {"settings", "atomic", "budget", "interrupts", "kernels"},
     {"errors", "limits"},

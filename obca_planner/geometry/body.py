@@ -18,14 +18,22 @@ class Body(NamedTuple):
     box_y: float
     half_length: float
     half_width: float
-    reach: float  # from the origin to the farthest corner
+    reach: float  # the most that its outline moves as it turns by a radian
     disc_x: float  # a large disc inside the body
     disc_y: float
     disc_radius: float
+    is_disc: bool = False  # whether it is that disc
 
 
 def body_of(outline: Floats) -> Body:
     return _body_of(tuple(map(tuple, outline.tolist())))
+
+
+def disc_body(outline: Floats, center: tuple[float, float], radius: float, least_length: float) -> Body:
+    """Its box, which sets the scale of the search, is at least `least_length` long and a quarter as wide."""
+    half_length, half_width = max(radius, least_length / 2), max(radius, least_length / 8)
+    reach = float(np.hypot(*center))  # turning moves a disc only as far as its centre
+    return Body(np.array(outline), False, *center, half_length, half_width, reach, *center, radius, True)
 
 
 @lru_cache(maxsize=8)
@@ -35,16 +43,17 @@ def _body_of(outline: tuple[tuple[float, ...], ...]) -> Body:
     is_box = bool(polygon.area >= 4 * half.prod() * (1 - 1e-12))
     reach = float(np.hypot(*corners.T).max())
     (x, y), (half_length, half_width) = center.tolist(), half.tolist()
-    return Body(corners, is_box, x, y, half_length, half_width, reach, *_inner_disc(polygon, center, half))
+    disc = _inner_disc(polygon, center, half)
+    return Body(corners, is_box, x, y, half_length, half_width, reach, *disc)
 
 
-def _inner_disc(polygon: shapely.Polygon, center: Floats, half: Floats) -> list[float]:
+def _inner_disc(polygon: shapely.Polygon, center: Floats, half: Floats) -> tuple[float, float, float]:
     steps = np.linspace(-1, 1, 21)
     lattice = center + half * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     candidates = np.vstack([lattice, polygon.representative_point().coords])
     radii = shapely.distance(polygon.exterior, shapely.points(candidates)) * shapely.contains_xy(polygon, *candidates.T)
     best = np.argmax(radii - 1e-6 * np.hypot(*(candidates - center).T))
-    return [*candidates[best].tolist(), float(radii[best])]
+    return float(candidates[best, 0]), float(candidates[best, 1]), float(radii[best])
 
 
 def convex_parts(corners: Floats) -> list[Floats]:

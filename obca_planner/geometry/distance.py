@@ -55,6 +55,8 @@ def clearances(index: SegmentIndex, body: Body, poses: Floats, cap: float) -> Fl
 @kernel
 def _body_distance(body: Body, segment: Segment, cap: float) -> float:
     """For a segment given about the middle of the body's box. Exact below `cap`, and at least `cap` otherwise."""
+    if body.is_disc:
+        return max(math.sqrt(squared_distance(0.0, 0.0, segment)) - body.disc_radius, 0.0)
     distance = _box_distance(body.half_length, body.half_width, segment, cap)
     if body.is_box or distance >= cap:
         return distance

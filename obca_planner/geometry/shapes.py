@@ -46,6 +46,9 @@ class Circle:
         object.__setattr__(self, "center", checked_numbers("a circle's center", self.center, ("x", "y")))
         object.__setattr__(self, "radius", _checked_radius("a circle's radius", self.radius))
 
+    def as_ellipse(self) -> "Ellipse":
+        return Ellipse(self.center, (self.radius, self.radius))
+
 
 @dataclass(frozen=True)
 class Ellipse:

@@ -13,6 +13,12 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+_UNARY = {
+    ca.OP_SIN: "llvm.sin.f64", ca.OP_COS: "llvm.cos.f64", ca.OP_TAN: "tan", ca.OP_SQRT: "llvm.sqrt.f64",
+    ca.OP_EXP: "exp", ca.OP_LOG: "log", ca.OP_ASIN: "asin", ca.OP_ACOS: "acos", ca.OP_ATAN: "atan",
+    ca.OP_SINH: "sinh", ca.OP_COSH: "cosh", ca.OP_TANH: "tanh", ca.OP_FABS: "llvm.fabs.f64",
+}  # fmt: skip
+_BINARY = {ca.OP_POW: "pow", ca.OP_CONSTPOW: "pow", ca.OP_ATAN2: "atan2", ca.OP_FMIN: "fmin", ca.OP_FMAX: "fmax"}
 _INSTRUCTIONS = {
     ca.OP_ADD: "fadd double {0}, {1}",
     ca.OP_SUB: "fsub double {0}, {1}",
@@ -22,11 +28,13 @@ _INSTRUCTIONS = {
     ca.OP_SQ: "fmul double {0}, {0}",
     ca.OP_TWICE: "fadd double {0}, {0}",
     ca.OP_INV: "fdiv double 1.0, {0}",
-    ca.OP_SIN: "call double @llvm.sin.f64(double {0})",
-    ca.OP_COS: "call double @llvm.cos.f64(double {0})",
-    ca.OP_TAN: "call double @tan(double {0})",
+    **{operation: f"call double @{name}(double {{0}})" for operation, name in _UNARY.items()},
+    **{operation: f"call double @{name}(double {{0}}, double {{1}})" for operation, name in _BINARY.items()},
 }
-_DECLARATIONS = "".join(f"declare double @{name}(double)\n" for name in ("llvm.sin.f64", "llvm.cos.f64", "tan"))
+_DECLARATIONS = "".join(
+    [f"declare double @{name}(double)\n" for name in _UNARY.values()]
+    + [f"declare double @{name}(double, double)\n" for name in sorted(set(_BINARY.values()))]
+)
 
 
 class MachineCode:

@@ -72,10 +72,13 @@ class Problem:
         """The block's rows give the next state, for each stage but the last."""
         self.dynamics = make_term(block, variables, parameters, 0.0, 0.0)
 
-    def add(self, block: Block, variables: Ints, parameters: ArrayLike, lower: ArrayLike = -np.inf) -> None:
-        """Add uses of a block whose rows must be at least `lower`."""
+    def add(
+        self, block: Block, variables: Ints, parameters: ArrayLike,
+        lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf,
+    ) -> None:  # fmt: skip
+        """Add uses of a block whose rows must lie between `lower` and `upper`."""
         if len(variables):
-            self.terms.append(make_term(block, variables, parameters, lower, np.inf))
+            self.terms.append(make_term(block, variables, parameters, lower, upper))
 
 
 def make_term(block: Block, variables: Ints, parameters: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Term:

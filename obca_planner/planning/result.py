@@ -1,22 +1,38 @@
 """What `plan` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from obca_planner.geometry.pose import Floats
-from obca_planner.trajectory import Trajectory
+from obca_planner.trajectory import PlanarTrajectory
+
+
+@dataclass(frozen=True)
+class Penetration:
+    """Where a trajectory that is not clear is at its worst."""
+
+    depth: float
+    """How far the body reaches into the obstacle, in metres. It is 0 where only the margin is lost."""
+    time: float
+    obstacle: int | None
+    """Its index in the scenario's obstacles, or None for the map or the bounds."""
 
 
 @dataclass(frozen=True, eq=False)
 class PlanResult:
     """A verified trajectory, and how it came about."""
 
-    trajectory: Trajectory
+    trajectory: PlanarTrajectory
+    """A `Trajectory` for a car, and a `RobotTrajectory` for a differential drive."""
     optimized: bool
     """False when the search path, with a speed profile that stops to steer, stands in for the optimiser's result."""
     clearance: float
-    """Least distance from the body to an obstacle, in metres. Infinite when there is none."""
+    """Least distance from the body to an obstacle, in metres. Infinite with none, and negative in a penetration."""
     search_path: Floats
     """Rows of x, y and yaw along the Hybrid A* path."""
     timings: Mapping[str, float]
     """Seconds spent on `prepare`, `search`, `optimize` and `verify`, and their `total`."""
+    penetration: Penetration | None = None
+    """None when the trajectory is clear, as it always is unless `planner.least_penetration` is set."""
+    _steps: Any = field(default=None, repr=False)  # the optimiser's solution, for a later query to start from

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from obca_planner.geometry.body import Body, body_of
+from obca_planner.geometry.body import Body
 from obca_planner.geometry.distance import clearance
 from obca_planner.geometry.grid import OccupancyGrid, OccupancySettings
 from obca_planner.geometry.index import SegmentIndex, build_index, joined
@@ -36,10 +36,10 @@ class Scene:
         """The frame is the map's if there is one; otherwise `frame`, or one from the start towards the goal."""
         frame = scenario.map.origin if scenario.map else frame or _route_frame(scenario)
         fence = [Polyline(_box_ring(*scenario.bounds))] if scenario.bounds else []
-        index = build_index(shape_segments([*scenario.obstacles, *fence], frame))
+        index = build_index(shape_segments([*scenario.static_obstacles, *fence], frame))
         if scenario.map:
             index = joined(_map_index(scenario.map, scenario.occupancy), index)
-        return cls(scenario, frame, index, body_of(scenario.vehicle.outline))
+        return cls(scenario, frame, index, scenario.vehicle.geometry)
 
     def local(self, pose: Pose) -> Pose:
         x, y, yaw = self.frame.relative(pose)

@@ -54,7 +54,7 @@ def find_path(space: Space, rules: Rules, start: Port, goal: PoseTuple, budget: 
     for number, turns in enumerate(TURNS_BY_ROUND):
         if number:
             lattice, rules = lattice._replace(curiosity=CURIOSITY * length), rules._replace(skin=rules.skin / 3)
-        cell = FLOOD_CELL * space.body.disc_radius / 3**number
+        cell = FLOOD_CELL * (space.body.half_width if space.body.is_disc else space.body.disc_radius) / 3**number
         heuristic = build_heuristic(space, (start.pose, goal), cell, length + min(radius, 2 * length), budget)
         while heuristic is not None:
             status, arcs, expansions = _search(space, rules, ports, (heuristic, lattice), turns, budget)

@@ -2,19 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-import shapely
 
-from obca_planner.errors import invalid_input
-from obca_planner.geometry.pose import Floats, Pose
-from obca_planner.geometry.shapes import checked_points
-from obca_planner.limits import MAX_FOOTPRINT_VERTICES
-from obca_planner.settings import SettingGroup, setting
-
-MAX_FOOTPRINT_REACH = 100.0  # m
+from obca_planner.geometry.pose import Pose
+from obca_planner.geometry.shapes import Polygon
+from obca_planner.settings import setting
+from obca_planner.vehicles.vehicle import PlanarVehicle, Shape
 
 
 class CarState(NamedTuple):
@@ -32,13 +27,14 @@ class CarState(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Car(SettingGroup):
+class Car(PlanarVehicle):
     """A kinematic bicycle. The defaults are the car of the OBCA papers.
 
-    `footprint` is a polygon around the middle of the rear axle, x forward, that replaces the rectangle.
+    `footprint` is a polygon around the middle of the rear axle, x forward, that replaces the rectangle. So does
+    `body`, a union of polygons, circles and ellipses. A circle of radius 0 makes the car a point mass.
     """
 
-    section: ClassVar[str] = "vehicle"
+    model: ClassVar[str] = "car"
 
     wheelbase: float = setting(2.7, "Rear axle to front axle", "m", low=0.05, high=30.0)
     front_overhang: float = setting(1.0, "Front axle to front bumper", "m", low=0.0, high=15.0)
@@ -50,44 +46,15 @@ class Car(SettingGroup):
     max_steering_angle: float = setting(0.6, "Steering lock of the bicycle model", "rad", low=0.02, high=1.5)
     max_steering_rate: float = setting(0.6, "Top speed of the steering", "rad/s", low=0.01, high=15.0)
     footprint: tuple[tuple[float, float], ...] | None = None
+    body: tuple[Shape, ...] | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.footprint is not None:
-            object.__setattr__(self, "footprint", _checked_footprint(self.footprint))
+    def _usual_shape(self) -> Shape:
+        front, rear, side = self.wheelbase + self.front_overhang, -self.rear_overhang, self.width / 2
+        return Polygon(np.array([(front, side), (rear, side), (rear, -side), (front, -side)]))
 
-    @cached_property
-    def outline(self) -> Floats:
-        """The body's corners (n, 2), anticlockwise, around the middle of the rear axle."""
-        if self.footprint is None:
-            front, rear, side = self.wheelbase + self.front_overhang, -self.rear_overhang, self.width / 2
-            corners = np.array([(front, side), (rear, side), (rear, -side), (front, -side)])
-        else:
-            ring = shapely.Polygon(self.footprint).simplify(0).exterior
-            corners = np.array(ring.coords[:-1] if ring.is_ccw else ring.coords[:0:-1])
-        corners.flags.writeable = False
-        return corners
-
-    @property
-    def length(self) -> float:
-        return float(np.ptp(self.outline[:, 0]))
+    def _least_length(self) -> float:
+        return self.wheelbase
 
     @property
     def max_curvature(self) -> float:
         return math.tan(self.max_steering_angle) / self.wheelbase
-
-
-def _checked_footprint(footprint: object) -> tuple[tuple[float, float], ...]:
-    points = checked_points("vehicle.footprint", footprint, least=3)
-    if len(points) > MAX_FOOTPRINT_VERTICES:
-        raise invalid_input(
-            f"vehicle.footprint has {len(points)} points, and the limit is {MAX_FOOTPRINT_VERTICES}. Simplify it."
-        )
-    if abs(points).max() > MAX_FOOTPRINT_REACH:
-        raise invalid_input(
-            f"vehicle.footprint reaches {abs(points).max():g} m. Give it in metres, around the middle of the rear axle."
-        )
-    polygon = shapely.Polygon(points)
-    if not polygon.is_valid or polygon.area < 1e-4:
-        raise invalid_input("vehicle.footprint crosses itself or has no area. List its corners in order around it.")
-    return tuple((x, y) for x, y in points.tolist())

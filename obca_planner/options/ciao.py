@@ -1,0 +1,15 @@
+"""Settings of CIAO, the free-ball method."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from obca_planner.settings import SettingGroup, setting
+
+
+@dataclass(frozen=True)
+class CiaoSettings(SettingGroup):
+    """When offline optimisation stops."""
+
+    section: ClassVar[str] = "ciao"
+
+    max_iterations: int = setting(50, "Most CIAO iterations for one plan", low=1, high=10_000)
