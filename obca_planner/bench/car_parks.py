@@ -12,6 +12,7 @@ from obca_planner.geometry.shapes import Circle, Obstacle, Polygon, Polyline
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.car import Car
 
+BAY_KINDS = ("perpendicular", "angled", "parallel")  # of a seed, by its remainder from 3
 PARKED_CARS = 300
 ROW_LENGTH = 60.0  # m
 SIDE_ROAD = 10.0  # m of road across each end of the rows

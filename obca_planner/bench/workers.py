@@ -8,21 +8,21 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 
-from obca_planner.bench.cases import Case, measure
+from obca_planner.bench.cases import Case, row_of
 from obca_planner.bench.outcome import Figures, failure
 from obca_planner.interrupts import interrupt_handled_by
 from obca_planner.planning import warm_up
 
 
-def run_cases(cases: Sequence[Case], jobs: int, on_row: Callable[[], None]) -> list[Figures]:
-    """A row for each case, in their order."""
+def run_cases(cases: Sequence[Case], jobs: int, on_row: Callable[[int], None]) -> list[Figures]:
+    """A row for each case, in their order. `on_row` is told how many are done."""
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(min(jobs, len(cases)), multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
             with interrupt_handled_by(signal.SIG_IGN):  # which the workers inherit: Ctrl-C is for this process
-                futures = [pool.submit(measure, case) for case in cases]
-            for _ in as_completed(futures):
-                on_row()
+                futures = [pool.submit(row_of, case) for case in cases]
+            for done, _ in enumerate(as_completed(futures), 1):
+                on_row(done)
         except BaseException:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()

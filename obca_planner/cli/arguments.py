@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from obca_planner import __version__
+from obca_planner.bench.experiments import experiment_names
 from obca_planner.errors import invalid_input
-
-EXPERIMENTS = ("paper", "carparks", "kerbs", "scaling")
 
 _POSE_FLAGS = ("--start", "--goal")
 _EPILOG = "Exit status: 0 for success, 1 when there is no plan or the car did not park, 2 for bad input."
@@ -40,10 +39,10 @@ def _parser() -> argparse.ArgumentParser:
     _add_query(command("plan", "plan a trajectory"), motion="plan")
     drive = command("drive", "plan, then drive in simulation")
     _add_query(drive, motion="driven motion")
-    drive.add_argument("--controller", choices=("lqr",), default="lqr", type=str.lower, help="the path follower")
     bench = command("bench", "plan every scenario in a folder, or run an experiment")
     _add_bench(bench)
     for each in (drive, bench):
+        each.add_argument("--controller", choices=("lqr",), type=str.lower, help="the path follower")
         each.add_argument("--imperfect", action="store_true", help="drive a car with delay, lag, noise and model error")
     return parser
 
@@ -59,11 +58,12 @@ def _add_query(parser: argparse.ArgumentParser, motion: str) -> None:
 
 
 def _add_bench(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("target", metavar="FOLDER", help=f"a folder of scenarios, or: {', '.join(EXPERIMENTS)}")
+    parser.add_argument("target", metavar="FOLDER", help=f"a folder of scenarios, or: {', '.join(experiment_names())}")
     parser.add_argument("--jobs", type=_count, default=1, metavar="N", help="plan in N processes at once")
     parser.add_argument("--every", type=_count, default=1, metavar="N", help="run only every Nth case")
     parser.add_argument("--drive", action="store_true", help="also drive each plan in simulation")
     parser.add_argument("--baseline", metavar="SCRIPT.py", help="with `paper`: time this script too, for a ratio")
+    parser.add_argument("--plot", metavar="FILE.png", help="draw the experiment's picture, if it has one")
 
 
 def _shield_negative_numbers(argv: Sequence[str]) -> list[str]:

@@ -2,76 +2,76 @@
 
 import os
 from argparse import Namespace
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from obca_planner.bench.baseline import compare_with_baseline
-from obca_planner.bench.cases import Case
+from obca_planner.bench.experiments import experiment_names, load_experiment
+from obca_planner.bench.folders import run_folder
 from obca_planner.bench.outcome import Figures
-from obca_planner.bench.scaling import scaling_batches, scaling_ratios
-from obca_planner.bench.suites import folder_cases, generated_cases, paper_cases
-from obca_planner.bench.summary import report_of
-from obca_planner.bench.workers import run_cases
-from obca_planner.cli.arguments import EXPERIMENTS
+from obca_planner.bench.running import DRIVING_FLAGS, Bench
+from obca_planner.bench.summary import plan_tables
+from obca_planner.bench.tables import Table
 from obca_planner.cli.kernels import compiled_planner
+from obca_planner.cli.outputs import check_outputs
 from obca_planner.cli.tables import print_report
-from obca_planner.control import SimulatorSettings
 from obca_planner.errors import invalid_input
 from obca_planner.settings import suggestion
 
+_OPTIONAL_FLAGS = (*DRIVING_FLAGS, "baseline", "plot")
+
+
+class _Benchmark(NamedTuple):
+    name: str
+    run: Callable[[Bench], Figures]
+    tables: Callable[[Figures], list[Table]]
+    flags: Collection[str]
+
 
 def run_bench(arguments: Namespace) -> Figures:
-    experiment = _experiment(arguments)
-    batches = [_with_cars(batch, arguments) for batch in _batches(experiment, arguments)]
+    benchmark = _benchmark(arguments.target)
+    flags = {flag: value for flag in _OPTIONAL_FLAGS if (value := getattr(arguments, flag)) not in (None, False)}
+    _refuse_other_flags(benchmark, flags)
+    check_outputs(arguments.target, None, arguments.plot)
     jobs = min(arguments.jobs, os.cpu_count() or 1)  # more would only make each query look slower
     with compiled_planner():
         console = Console(stderr=True)
-    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Planning", total=sum(map(len, batches)))
-        rows = [row for batch in batches for row in run_cases(batch, jobs, lambda: progress.advance(task))]
-        report = report_of(experiment or str(Path(arguments.target).absolute()), rows)
-        report["jobs"] = jobs
-        if arguments.baseline is not None:
-            progress.add_task("Timing the baseline", total=None)
-            report["baseline"] = compare_with_baseline(Path(arguments.baseline), arguments.every, report["groups"])
-    if experiment == "scaling":
-        report["ratios"] = scaling_ratios(rows)
+    with _progress_bar(console) as on_progress:
+        bench = Bench(arguments.every, jobs, **flags, on_progress=on_progress)
+        report = {"benchmark": benchmark.name, **benchmark.run(bench), "jobs": jobs}
     if not arguments.json:
-        print_report(report)
+        print_report(report, benchmark.tables(report))
     return report
 
 
-def _experiment(arguments: Namespace) -> str | None:
-    """None for a folder, which wins over an experiment of the same name."""
-    target = arguments.target
-    experiment = None if os.path.isdir(target) else target.lower()  # noqa: PTH112 - never raises
-    if experiment is not None and experiment not in EXPERIMENTS:
-        hint = suggestion(target, EXPERIMENTS) or f" The experiments are: {', '.join(EXPERIMENTS)}."
+def _benchmark(target: str) -> _Benchmark:
+    """A folder wins over an experiment of the same name."""
+    if os.path.isdir(target):  # noqa: PTH112 - never raises
+        return _Benchmark(str(Path(target).absolute()), partial(run_folder, Path(target)), plan_tables, DRIVING_FLAGS)
+    name, names = target.lower().replace("-", "_"), experiment_names()
+    if name not in names:
+        hint = suggestion(target, names) or f" The experiments are: {', '.join(names)}."
         raise invalid_input(f"'{target}' is neither a folder nor an experiment.{hint}")
-    if arguments.baseline is not None:
-        if experiment != "paper":
-            raise invalid_input("--baseline goes only with the experiment `paper`, not with a folder or another one.")
-        if not os.path.isfile(arguments.baseline):  # noqa: PTH113
-            raise invalid_input(f"--baseline must name a Python script, and there is no file '{arguments.baseline}'.")
-    return experiment
+    experiment = load_experiment(name)
+    return _Benchmark(name, experiment.run, experiment.tables, getattr(experiment, "FLAGS", ()))
 
 
-def _batches(experiment: str | None, arguments: Namespace) -> list[list[Case]]:
-    match experiment:
-        case None:
-            return [folder_cases(Path(arguments.target), arguments.every)]
-        case "paper":
-            return [paper_cases(arguments.every)]
-        case "scaling":
-            return scaling_batches(arguments.every)
-    return [generated_cases(experiment, arguments.every)]
+def _refuse_other_flags(benchmark: _Benchmark, flags: Collection[str]) -> None:
+    for flag in flags:
+        if flag not in benchmark.flags:
+            takers = [f"`{name}`" for name in experiment_names() if flag in getattr(load_experiment(name), "FLAGS", ())]
+            where = f"{'a folder, or ' if flag in DRIVING_FLAGS else ''}the experiment {' or '.join(takers)}"
+            raise invalid_input(f"--{flag} goes only with {where}, not with {benchmark.name}.")
 
 
-def _with_cars(cases: list[Case], arguments: Namespace) -> list[Case]:
-    if arguments.imperfect:
-        return [replace(case, car=SimulatorSettings.imperfect(seed)) for seed, case in enumerate(cases)]
-    return [replace(case, car=SimulatorSettings()) for case in cases] if arguments.drive else cases
+@contextmanager
+def _progress_bar(console: Console) -> Iterator[Callable[[int, int], None]]:
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Measuring", total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)

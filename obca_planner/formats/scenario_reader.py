@@ -5,40 +5,26 @@ import re
 from importlib import resources
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from obca_planner.formats.document import Node, parse_document
-from obca_planner.formats.map_reader import load_map
-from obca_planner.formats.text import FileError, FilePath, as_path, file_error, located, read_text
+from obca_planner.formats.planar import VEHICLES, read_planar
+from obca_planner.formats.text import FileError, FilePath, as_path, file_error, read_text
 from obca_planner.formats.tpcap import read_tpcap
 from obca_planner.formats.values import Values
-from obca_planner.geometry.grid import OccupancyGrid
-from obca_planner.geometry.pose import Pose
-from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon, Polyline
-from obca_planner.limits import MAX_VERTICES
-from obca_planner.scenario import SETTING_GROUPS, Scenario
-from obca_planner.settings import SettingGroup, declared, suggestion
-from obca_planner.vehicles.car import Car, CarState
+from obca_planner.limits import MAX_BODY_PIECES, MAX_FOOTPRINT_VERTICES, MAX_VERTICES
+from obca_planner.scenario import Scenario
+from obca_planner.settings import Setting, suggestion
 
 VERSION = 1
 DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 TPCAP_SUFFIXES = (".csv", ".tsv")
 
-_SHAPES = ("polygon", "polyline", "circle", "ellipse")
-_SECTIONS = {group.section: group for group in SETTING_GROUPS}
-_KEYS = ("start", "goal", "obstacles", "map", "bounds", *declared(Scenario), *_SECTIONS, "version")
-_MAY_BE_EMPTY = ("obstacles", "map", "bounds", "footprint", *_SECTIONS)
-_HOMES = {
-    **dict.fromkeys(_KEYS, "at the top level, not indented"),
-    **dict.fromkeys(_SHAPES, "in the list under `obstacles:`"),
-    "footprint": "under `vehicle:`",
-    "image": "in a map's file. If this is one, name it in a scenario with `map:`",
-    **{
-        spelling: f"under `{section}:`, as `{name}`"
-        for section, group in _SECTIONS.items() for name in declared(group) for spelling in (name, f"{section}.{name}")
-    },
-}
-_VERTEX = re.compile(r"[\[,-]\s*\[|- +- |center")  # a list within a list, or the middle of a round obstacle
+_MODEL = Setting("car", "The kind of vehicle", choices=tuple(VEHICLES))
+# Counted apart, since a center may have an x of its own.
+_VERTEX_FORMS = (
+    re.compile(r"[\[,-]\s*\[|- +- |- +[-+(.\d]+[ ,;]+[-+.\d]|center"),  # a list in a list, or a round shape's middle
+    re.compile(r"""x["']? *:"""),
+)
 
 
 def load_scenario(path: FilePath) -> Scenario:
@@ -92,91 +78,32 @@ def _read_document(path: Path, text: str) -> Scenario:
     _refuse_too_many_points(path, text)
     values, root = Values(path), parse_document(path, text)
     _check_version(values, root)
-    entries = values.entries(root, "the scenario", _KEYS, required=("start", "goal"), elsewhere=_HOMES)
-    fields = {key: _field(values, key, node) for key, node in _given(entries).items() if key != "version"}
-    with located(path):
-        return Scenario(**fields)
-
-
-def _given(entries: dict[str, Node]) -> dict[str, Node]:
-    """An empty part is an absent one. An empty number is more likely forgotten, so it stays to be refused."""
-    return {key: node for key, node in entries.items() if node.value is not None or key not in _MAY_BE_EMPTY}
+    return read_planar(values, root, _model(values, root))
 
 
 def _refuse_too_many_points(path: Path, text: str) -> None:
-    """Parsing so many points would take seconds, and counting their brackets does not."""
-    if len(text) > 2 * MAX_VERTICES:
-        points = _VERTEX.finditer(re.sub(r"#.*", "", text.lower()))
-        if next(islice(points, MAX_VERTICES + 100, None), None):  # the rest leaves room for a footprint
-            raise file_error(path, f"it has more vertices than the limit of {MAX_VERTICES:,}. Simplify, or use a map.")
+    """Parsing so many points would take seconds, and counting them does not."""
+    if len(text) <= 2 * MAX_VERTICES:
+        return
+    bare = re.sub(r"#.*", "", text.lower())
+    allowed = MAX_VERTICES + MAX_BODY_PIECES * MAX_FOOTPRINT_VERTICES + 100  # with the body, the ends and a covariance
+    if any(next(islice(form.finditer(bare), allowed, None), None) for form in _VERTEX_FORMS):
+        raise file_error(path, f"it has more vertices than the limit of {MAX_VERTICES:,}. Simplify, or use a map.")
 
 
 def _check_version(values: Values, root: Node) -> None:
     """Goes first, since a newer file is likely to hold keys that are unknown here."""
-    node = root.value.get("version") if isinstance(root.value, dict) else None
+    node = _child(root, "version")
     if node is not None and (version := values.number(node, "version")) != VERSION:
         mend = "Upgrade obca_planner to read it." if version > VERSION else f"Write `version: {VERSION}`."
         raise values.error(node, f"the file is of version {version:g}, and this release reads {VERSION}. {mend}")
 
 
-def _field(values: Values, key: str, node: Node) -> Any:
-    match key:
-        case "start":
-            return values.numbers(node, key, CarState._fields, optional=2)
-        case "goal":
-            return values.numbers(node, key, Pose._fields)
-        case "bounds":
-            return values.numbers(node, key, ("x_min", "y_min", "x_max", "y_max"))
-        case "map":
-            return _map(values, node)
-        case "obstacles":
-            items = values.items(node, key, "a list, with a dash before each obstacle")
-            return [_obstacle(values, item, f"obstacle {index}") for index, item in enumerate(items, 1)]
-        case _ if key in _SECTIONS:
-            return _group(values, node, _SECTIONS[key])
-    return values.setting(node, key, declared(Scenario)[key])
+def _model(values: Values, root: Node) -> str:
+    """Goes before the rest, since it decides which keys there are."""
+    node = _child(_child(root, "vehicle"), "model")
+    return str(_MODEL.default if node is None else values.setting(node, "vehicle.model", _MODEL))
 
 
-def _map(values: Values, node: Node) -> OccupancyGrid:
-    file = values.file(node, "map")
-    try:
-        return load_map(file)
-    except FileError as error:
-        raise values.error(node, f"cannot load the map {error}") from None
-
-
-def _group(values: Values, node: Node, group: type[SettingGroup]) -> SettingGroup:
-    settings = declared(group)
-    keys = [*settings, "footprint"] if group is Car else list(settings)
-    fields = {}
-    for key, child in _given(values.entries(node, group.section, keys, elsewhere=_HOMES)).items():
-        name = f"{group.section}.{key}"
-        fields[key] = values.setting(child, name, settings[key]) if key in settings else values.points(child, name)
-    with values.at(node):
-        return group(**fields)
-
-
-def _obstacle(values: Values, node: Node, name: str) -> Obstacle:
-    entries = values.entries(node, name, (*_SHAPES, "velocity"), elsewhere=_HOMES)
-    velocity = entries.pop("velocity", None)
-    if velocity is not None and any(values.numbers(velocity, f"the velocity of {name}", ("x", "y"))):
-        raise values.error(velocity, f"{name} has a velocity, but moving obstacles are not supported yet. Remove it.")
-    if len(entries) != 1:
-        raise values.error(node, f"{name} must be exactly one of: {', '.join(_SHAPES)}. Put a dash before each.")
-    ((kind, shape),) = entries.items()
-    with values.at(shape, within=name):
-        return _shape(values, kind, shape, name)
-
-
-def _shape(values: Values, kind: str, node: Node, name: str) -> Obstacle:
-    if kind in ("polygon", "polyline"):
-        points: Any = values.points(node, name)
-        return Polygon(points) if kind == "polygon" else Polyline(points)
-    keys = ("center", "radius") if kind == "circle" else ("center", "radii", "yaw")
-    parts = values.entries(node, name, keys, required=keys[:2])
-    x, y = values.numbers(parts["center"], f"the center of {name}", ("x", "y"))
-    if kind == "circle":
-        return Circle((x, y), values.number(parts["radius"], f"the radius of {name}"))
-    along, across = values.numbers(parts["radii"], f"the radii of {name}", ("along", "across"))
-    yaw = values.number(parts["yaw"], f"the yaw of {name}") if "yaw" in parts else 0.0
-    return Ellipse((x, y), (along, across), yaw)
+def _child(node: Node | None, key: str) -> Node | None:
+    return node.value.get(key) if node is not None and isinstance(node.value, dict) else None

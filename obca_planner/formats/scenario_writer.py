@@ -11,12 +11,11 @@ from PIL import Image
 
 from obca_planner.atomic import write_atomically
 from obca_planner.errors import invalid_input
+from obca_planner.formats.planar import planar_document
 from obca_planner.formats.scenario_reader import DOCUMENT_SUFFIXES, VERSION
 from obca_planner.formats.text import MAX_TEXT_BYTES, FilePath, as_path, file_error
 from obca_planner.geometry.grid import UNKNOWN, OccupancyGrid
-from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon
-from obca_planner.scenario import SETTING_GROUPS, Scenario
-from obca_planner.settings import declared
+from obca_planner.scenario import Scenario
 
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _TRINARY_GREY = {0: 254, 100: 0, UNKNOWN: 205}
@@ -34,34 +33,10 @@ def save_scenario(scenario: Scenario, path: FilePath) -> None:
     file = as_path(path)
     if file.suffix.lower() not in DOCUMENT_SUFFIXES:
         raise file_error(file, f"a scenario's name must end in one of: {', '.join(DOCUMENT_SUFFIXES)}.")
-    document = _document(scenario)
+    document = {"version": VERSION, **planar_document(scenario)}
     if scenario.map is not None:
         document["map"] = _save_map(scenario.map, file.parent)
     _write(document, file)
-
-
-def _document(scenario: Scenario) -> dict[str, Any]:
-    document = {"version": VERSION, "start": list(scenario.start), "goal": list(scenario.goal), **_settings(scenario)}
-    for group in SETTING_GROUPS:
-        document[group.section] = _settings(getattr(scenario, group.section))
-    if scenario.vehicle.footprint is not None:
-        document["vehicle"]["footprint"] = [list(point) for point in scenario.vehicle.footprint]
-    if scenario.bounds is not None:
-        document["bounds"] = list(scenario.bounds)
-    document["obstacles"] = [_obstacle(obstacle) for obstacle in scenario.obstacles]
-    return document
-
-
-def _settings(group: object) -> dict[str, Any]:
-    return {name: getattr(group, name) for name in declared(group)}
-
-
-def _obstacle(obstacle: Obstacle) -> dict[str, Any]:
-    if isinstance(obstacle, Circle):
-        return {"circle": {"center": list(obstacle.center), "radius": obstacle.radius}}
-    if isinstance(obstacle, Ellipse):
-        return {"ellipse": {"center": list(obstacle.center), "radii": list(obstacle.radii), "yaw": obstacle.yaw}}
-    return {"polygon" if isinstance(obstacle, Polygon) else "polyline": obstacle.points.tolist()}
 
 
 def _save_map(grid: OccupancyGrid, folder: Path) -> str:

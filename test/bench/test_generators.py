@@ -4,8 +4,8 @@ import shapely
 from file_forms import contents
 
 from obca_planner import Circle, OccupancySettings, Polygon, Polyline
-from obca_planner.bench import scaling
 from obca_planner.bench.car_parks import car_park, solvable_car_park
+from obca_planner.bench.experiments import scaling
 from obca_planner.bench.kerbs import kerb_street, solvable_kerb_street
 
 

@@ -7,11 +7,12 @@ import pytest
 from file_forms import refusal, written
 
 from obca_planner import Circle, Scenario, Trajectory
-from obca_planner.bench import scaling
 from obca_planner.bench.baseline import compare_with_baseline
-from obca_planner.bench.cases import Case, measure
+from obca_planner.bench.cases import Case, row_of
+from obca_planner.bench.experiments import scaling
 from obca_planner.bench.figures import drive_figures
-from obca_planner.bench.suites import generated_cases, paper_cases
+from obca_planner.bench.paper_scenes import hobca_queries
+from obca_planner.bench.queries import Query
 from obca_planner.bench.summary import report_of
 from obca_planner.bench.workers import run_cases
 from obca_planner.control import DriveResult
@@ -19,15 +20,14 @@ from obca_planner.control import DriveResult
 OPEN_GROUND = Scenario((0, 0, 0), (10, 0, 0))
 
 
-def test_the_experiments_have_their_stated_cases():
-    queries = {(scenario.start, scenario.goal) for scenario in (case.load() for case in paper_cases(1))}
+def test_the_paper_has_its_stated_cases():
+    queries = {(scenario.start, scenario.goal) for scenario in (case.load() for case in hobca_queries(1))}
     assert len(queries) == 114
-    assert len(generated_cases("carparks", 1) + generated_cases("kerbs", 1)) == 500
 
 
 def test_a_summary_counts_failures_in_the_times_but_not_in_the_manoeuvres():
     solved = {"group": "a", "success": True, "optimized": True, "clearance": None}
-    report = report_of("run", [
+    report = report_of([
         solved | {"plan_time": 1.0, "duration": 10.0, "peak_memory_mb": 200},
         solved | {"plan_time": 2.0, "duration": 20.0, "optimized": False},
         {"group": "b", "success": False, "error": "timeout", "plan_time": 9.0, "peak_memory_mb": 300},
@@ -49,14 +49,15 @@ def test_a_drive_fails_on_contact_or_when_it_stops_short(compiled):
 
 
 def test_an_unforeseen_exception_is_a_row():
-    row = measure(Case("broken", lambda: 1 / 0))
+    row = row_of(Case("broken", lambda: 1 / 0))
     assert (row["success"], row["error"]) == (False, "crashed")
     assert "ZeroDivisionError" in row["message"]
 
 
 def test_a_worker_that_dies_spoils_only_what_it_had_not_finished(compiled):
-    cases = [Case("good", partial(replace, OPEN_GROUND), repeat=True), Case("fatal", partial(os._exit, 1))]
-    good, fatal = run_cases(cases, 1, lambda: None)
+    query = Query("good", partial(replace, OPEN_GROUND), repeat=True)
+    cases = [Case("good", query.measure), Case("fatal", partial(os._exit, 1))]
+    good, fatal = run_cases(cases, 1, lambda done: None)
     assert good["success"]
     assert 0 < good["allocated_mb"] < good["peak_memory_mb"]
     assert fatal["error"] == "crashed"

@@ -10,15 +10,21 @@ from judging import CASES, needs_shared, referee
 
 from obca_planner import (
     Car,
+    CiaoSettings,
     Circle,
+    ControllerSettings,
+    DifferentialDrive,
     Ellipse,
     GoalTolerance,
+    Moving,
     OccupancySettings,
     PlannerSettings,
     PlanningError,
     Polygon,
     Polyline,
     Scenario,
+    TrackingCost,
+    Uncertainty,
     load_scenario,
 )
 from obca_planner.formats import bundled_scenes, scenario_files
@@ -70,12 +76,44 @@ SPELLINGS = {
     "json": "// a yard\n" + json.dumps(yaml.safe_load(TEXT), indent="\t"),
     "compact json": json.dumps(yaml.safe_load(TEXT), separators=(",", ":")),
 }
+ROBOT = """\
+start: {x: 0, y: 0, yaw: 0, speed: 0.2, yaw_rate: 1.2}
+goal: [9, 0, 0]
+vehicle:
+  model: differential
+  max_yaw_rate: 2
+  body:
+    - circle: {center: [0, 0], radius: 0.2}
+    - ellipse: {center: [0.2, 0], radii: [0.3, 0.1]}
+obstacles:
+  - circle: {center: [3, 7], radius: 0.3}
+    velocity: [0, -1]
+  - polyline: [[0, 0], [1, 0]]
+    poses: [[0, 1, 2, 0], {t: 4, x: 3, y: 2, yaw: 1}]
+tracking: {speed: 1}
+uncertainty: {covariance: [0.01, 0.02, 0.003], risk: 0.05}
+ciao: {max_iterations: 7}
+controller: {method: ciao}
+"""
 ENDS = "start: [0, 0, 0]\ngoal: [9, 0, 0]\n"
 
 
 @pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
 def test_every_spelling_gives_the_same_query(tmp_path, text):
     assert contents(load_scenario(written(tmp_path / "a.YAML", text))) == EXPECTED
+
+
+def test_the_values_of_a_robot_among_movers_are_read(tmp_path):
+    expected = Scenario(
+        (0, 0, 0, 0.2, 1.2), (9, 0, 0),
+        (Moving(Circle((3, 7), 0.3), (0, -1)), Moving(Polyline([(0, 0), (1, 0)]), poses=[(0, 1, 2, 0), (4, 3, 2, 1)])),
+        vehicle=DifferentialDrive(max_yaw_rate=2, body=(Circle((0, 0), 0.2), Ellipse((0.2, 0), (0.3, 0.1)))),
+        tracking=TrackingCost(speed=1), uncertainty=Uncertainty((0.01, 0.02, 0.003), 0.05),
+        ciao=CiaoSettings(max_iterations=7), controller=ControllerSettings(method="ciao"),
+    )
+    rows = ROBOT.replace("[0.01, 0.02, 0.003]", "[[0.01, 0, 0], [0, 0.02, 0], 0 0 0.003]")
+    for text in (ROBOT, ROBOT.upper(), rows, json.dumps(yaml.safe_load(ROBOT))):
+        assert contents(load_scenario(written(tmp_path / "a.yaml", text))) == contents(expected)
 
 
 @each_saved_form
@@ -107,7 +145,20 @@ def test_every_encoding_gives_the_same_query(tmp_path, save):
     ("obstacles: [{circle: {centre: [0, 0], radius: 1}}]", "Did you mean 'center'?"),
     ("obstacles: [{circle: {center: [0, 0]}}]", "needs the key 'radius'"),
     ("obstacles: [{polyline: [[0, 0], [1, 1]], polygon: []}]", "exactly one of"),
-    ("obstacles: [{polyline: [[0, 0], [1, 1]], velocity: [0, 0.5]}]", "moving obstacles are not supported yet"),
+    ("obstacles: [{polyline: [[0, 0], [1, 1]]}, {velocity: [0, 1]}]", "no dash between"),
+    ("obstacles: [{circle: {center: [0, 0], radius: 1, velocity: [0, 1]}}]", "belongs beside `circle:`"),
+    ("obstacles: [{polyline: [[0, 0], [1, 1]], velocity: [0, 1], poses: [[0, 0, 0, 0]]}]", "both a velocity and"),
+    ("obstacles: [{polyline: [[0, 0], [1, 1]], poses: [[0, 0, 0]]}]", "must be [t, x, y, yaw]"),
+    ("obstacles: [{polyline: [[0, 0], [1, 1]], poses: []}]", "must be rows of"),
+    ("obstacles: [{polyline: [[0, 0], [1, 1]], poses: [[1, 0, 0, 0], [1, 2, 0, 0]]}]", "in obstacle 1, pose 2"),
+    ("vehicle: {model: diferential}", "Did you mean 'differential'?"),
+    ("vehicle: {radius: 0.3}", "belongs to `model: differential`"),
+    ("vehicle: {model: differential, wheelbase: 2}", "belongs to `model: car`"),
+    ("vehicle: {body: [{polyline: [[0, 0], [1, 1]]}]}", "piece 1 of vehicle.body has the unknown key 'polyline'"),
+    ("vehicle: {body: []}", "has 0 pieces"),
+    ("method: mpc", "under `planner:` or `controller:`"),
+    ("uncertainty: {covariance: [[1, 0, 0], [0, 1, 0]]}", "3 rows of 3"),
+    ("uncertainty: {covariance: [1, -1, 0]}", "no negative variance"),
     ("map: nowhere.yaml", "nowhere.yaml: there is no such file"),
     ("version: 2\nnovelty: 1", "Upgrade obca_planner"),
     ("margin: !!python/object/apply:os.getcwd []", "not allowed"),
@@ -146,9 +197,11 @@ def test_an_alias_bomb_is_refused(tmp_path):
     assert "aliases repeat" in refusal(load_scenario, written(tmp_path / "a.yaml", "\n".join(["l0: &l0 1", *levels])))
 
 
-@pytest.mark.parametrize("point", ["    - [1, 2]\n", "    - - 1\n      - 2\n", "- circle: {center: [1, 2]}\n"])
+@pytest.mark.parametrize("point", [
+    "- [1, 2]\n", "- - 1\n  - 2\n", "- 1 2\n", "- circle: {center: [1, 2]}\n", "- {x: 1, y: 2}\n", '{"y":1,"x":2},',
+])
 def test_too_many_vertices_are_refused_before_parsing(tmp_path, point):
-    text = "}not yaml\nobstacles:\n  - polyline:\n" + point * (MAX_VERTICES + 1000)
+    text = "}not yaml\nobstacles:\n  - polyline:\n" + point * (MAX_VERTICES + 2000)
     assert "more vertices than the limit" in refusal(load_scenario, written(tmp_path / "a.yaml", text))
 
 
@@ -191,9 +244,12 @@ def test_a_folder_lists_its_scenarios_in_natural_order_without_maps(tmp_path):
 
 
 @settings(max_examples=300, derandomize=True, deadline=None)
-@given(st.integers(0, len(TEXT)), st.integers(0, 12), st.text("[]{}:,;-&*!?#'\"\n\t 019e.~|<%\x07\u00e9", max_size=4))
-def test_a_damaged_file_never_raises_anything_else(tmp_path_factory, at, cut, noise):
-    path = written(tmp_path_factory.getbasetemp() / "damaged.yaml", TEXT[:at] + noise + TEXT[at + cut:])
+@given(
+    st.sampled_from([TEXT, ROBOT]), st.integers(0, len(TEXT)), st.integers(0, 12),
+    st.text("[]{}:,;-&*!?#'\"\n\t 019e.~|<%\x07\u00e9", max_size=4),
+)
+def test_a_damaged_file_never_raises_anything_else(tmp_path_factory, text, at, cut, noise):
+    path = written(tmp_path_factory.getbasetemp() / "damaged.yaml", text[:at] + noise + text[at + cut:])
     try:
         assert isinstance(load_scenario(path), Scenario)
     except PlanningError as error:

@@ -1,24 +1,31 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from file_forms import contents, refusal, written
+from file_forms import contents, refusal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from judging import needs_shared, referee
 
 from obca_planner import (
     Car,
+    CiaoSettings,
     Circle,
+    ControllerSettings,
+    DifferentialDrive,
     Ellipse,
     GoalTolerance,
+    Moving,
     OccupancyGrid,
     OccupancySettings,
     PlannerSettings,
     Polygon,
     Polyline,
     Scenario,
+    TrackingCost,
+    Uncertainty,
     load_scenario,
     save_scenario,
 )
@@ -32,18 +39,13 @@ QUERY = Scenario(
     goal_tolerance=GoalTolerance(0.1, 0.2, 0.3), occupancy=OccupancySettings(99, True),
     planner=PlannerSettings(method="search", time_limit=2.5),
 )
-FIRST_VERSION = """\
-version: 1
-start: [1.0, 2.0, 0.5, 0.0, 0.0]
-goal: [5.0, 6.0, 0.0]
-margin: 0.05
-vehicle: {wheelbase: 2.7, front_overhang: 1.0, rear_overhang: 1.0, width: 2.0, max_speed: 2.0, max_reverse_speed: 1.0,
-  max_acceleration: 1.0, max_steering_angle: 0.6, max_steering_rate: 0.6}
-goal_tolerance: {lateral: 0.0, longitudinal: 0.0, heading: 0.0}
-occupancy: {threshold: 50, allow_unknown: false}
-planner: {method: obca, formulation: planes, solver: fatrop, time_limit: 10.0, reserve: 0.1}
-obstacles: []
-"""
+AMONG_MOVERS = replace(
+    QUERY, vehicle=DifferentialDrive(body=(Circle((0, 0), 0.2), Polygon([(0, 0), (1, 0), (0, 1)]))),
+    obstacles=(Moving(Circle((3, 7), 0), (1 / 3, 0)), Moving(QUERY.obstacles[0], poses=[(0, 1, 2, 3), (4, 5, 6, -3)])),
+    uncertainty=Uncertainty([(0.02, 0.01, 0), (0.01, 0.02, 0), (0, 0, 1e-7)]), tracking=TrackingCost(speed=1),
+    ciao=CiaoSettings(max_iterations=7), controller=ControllerSettings(method="mpc"),
+)
+RELEASED = Path(__file__).parent / "saved_by_0.1"
 
 
 @pytest.mark.parametrize("name", ["a.yaml", "a.JSON"])
@@ -65,8 +67,15 @@ def test_any_coordinate_reads_back_exactly_and_in_plain_yaml(tmp_path_factory, p
     assert yaml.safe_load(path.read_text())["obstacles"] == [{"polyline": [list(point) for point in points]}]
 
 
-def test_a_file_saved_by_the_first_release_still_opens(tmp_path):
-    assert load_scenario(written(tmp_path / "a.yaml", FIRST_VERSION)).start == (1, 2, 0.5, 0, 0)
+@pytest.mark.parametrize("name", ["a.yaml", "a.json"])
+def test_a_robot_among_movers_reads_back_exactly(tmp_path, name):
+    save_scenario(AMONG_MOVERS, tmp_path / name)
+    assert contents(load_scenario(tmp_path / name)) == contents(AMONG_MOVERS)
+
+
+@pytest.mark.parametrize("name", ["query.yaml", "query.json"])
+def test_a_query_saved_by_the_first_release_opens_whole(name):
+    assert contents(load_scenario(RELEASED / name)) == contents(replace(QUERY, map=TRINARY))
 
 
 def test_queries_share_a_map_and_never_replace_one(tmp_path):

@@ -11,9 +11,12 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from obca_planner.bench.car_parks import box, car_park
-from obca_planner.bench.cases import Case
 from obca_planner.bench.kerbs import kerb_street
 from obca_planner.bench.outcome import Figures
+from obca_planner.bench.queries import Query
+from obca_planner.bench.running import DRIVING_FLAGS, Bench
+from obca_planner.bench.summary import case_tables, report_of
+from obca_planner.bench.tables import Figure, Table, side_by_side
 from obca_planner.bench.witness import moved
 from obca_planner.geometry.grid import OccupancyGrid
 from obca_planner.geometry.pose import Pose
@@ -21,11 +24,14 @@ from obca_planner.geometry.shapes import Polygon, Polyline
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.car import CarState
 
+FLAGS = DRIVING_FLAGS
 FACTOR = 10
 SEEDS = 6
 STREET_LENGTH = 50.0  # m, at the smaller size
 CELL = 0.05  # m, at the smaller size
 PARK_SPACING = 250.0  # m, which is more than any car park measures
+
+_RATIOS = (Figure("plan time", "time"), Figure("memory allocated", "allocated"), Figure("peak memory", "peak_memory"))
 
 
 def more_cars(seed: int, factor: int) -> Scenario:
@@ -77,11 +83,20 @@ DIMENSIONS: dict[str, Callable[[int, int], Scenario]] = {
 }
 
 
-def scaling_batches(every: int) -> list[list[Case]]:
+def run(bench: Bench) -> Figures:
+    rows = [row for batch in scaling_batches(bench.every) for row in bench.plans(batch)]
+    return report_of(rows) | {"ratios": scaling_ratios(rows)}
+
+
+def tables(report: Figures) -> list[Table]:
+    return [*case_tables(report), side_by_side("ratio at ten times the", _RATIOS, report["ratios"])]
+
+
+def scaling_batches(every: int) -> list[list[Query]]:
     """One batch for each dimension and size. Each needs a process of its own, for its peak memory."""
     return [
         [
-            Case(f"{name} x{factor}, seed {seed}", partial(make, seed, factor), f"{name} x{factor}", repeat=True)
+            Query(f"{name} x{factor}, seed {seed}", partial(make, seed, factor), f"{name} x{factor}", repeat=True)
             for seed in range(0, SEEDS, every)
         ]
         for name, make in DIMENSIONS.items() for factor in (1, FACTOR)

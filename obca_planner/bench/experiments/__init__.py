@@ -1,0 +1,18 @@
+"""Each module here is the experiment `obca bench NAME`. It has
+
+- `run(bench: Bench) -> Figures`: the report that `--json` prints, with `success`, and the rows as `cases`;
+- `tables(report) -> list[Table]`: the same for a terminal;
+- optionally `FLAGS`: those that it takes of `drive`, `imperfect`, `controller`, `baseline` and `plot`.
+"""
+
+import pkgutil
+from importlib import import_module
+from types import ModuleType
+
+
+def experiment_names() -> list[str]:
+    return sorted(module.name for module in pkgutil.iter_modules(__path__))
+
+
+def load_experiment(name: str) -> ModuleType:
+    return import_module(f"{__name__}.{name}")

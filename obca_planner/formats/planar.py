@@ -1,0 +1,103 @@
+"""The scenario of a car or a differential drive, from a document and to one."""
+
+from typing import Any
+
+from obca_planner.formats.document import Node
+from obca_planner.formats.map_reader import load_map
+from obca_planner.formats.sections import Reader, given, homes_of, read_section, section_entries
+from obca_planner.formats.shapes import MOTIONS, SHAPES, read_body, read_obstacles, shape_entry
+from obca_planner.formats.text import FileError, located
+from obca_planner.formats.values import Values
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.pose import Pose
+from obca_planner.scenario import SETTING_GROUPS, Scenario, Vehicle
+from obca_planner.settings import declared
+from obca_planner.vehicles.car import Car, CarState
+from obca_planner.vehicles.differential import DifferentialDrive, RobotState
+
+VEHICLES: dict[str, type[Vehicle]] = {kind.model: kind for kind in (Car, DifferentialDrive)}
+
+_SECTIONS = {group.section: group for group in SETTING_GROUPS}
+_KEYS = ("start", "goal", "obstacles", "map", "bounds", *declared(Scenario), *_SECTIONS, "version")
+_MAY_BE_EMPTY = ("obstacles", "map", "bounds", *_SECTIONS)
+_HOMES = {
+    **{
+        name: f"under `vehicle:`, with `model: {model}`" for model, kind in VEHICLES.items() for name in declared(kind)
+    },
+    **homes_of(SETTING_GROUPS),
+    **dict.fromkeys(_KEYS, "at the top level, not indented"),
+    **dict.fromkeys(SHAPES, "in the list under `obstacles:`, or under `vehicle:` in `body:`"),
+    **dict.fromkeys(MOTIONS, "beside an obstacle's shape"),
+    **dict.fromkeys(("model", "footprint", "body"), "under `vehicle:`"),
+    "covariance": "under `uncertainty:`",
+    "image": "in a map's file. If this is one, name it in a scenario with `map:`",
+}
+_VEHICLE_HOMES = _HOMES | {
+    name: f"to `model: {model}`" for model, kind in VEHICLES.items() for name in declared(kind)
+}
+
+
+def read_planar(values: Values, root: Node, model: str) -> Scenario:
+    entries = given(values.entries(root, "the scenario", _KEYS, ("start", "goal"), _HOMES), _MAY_BE_EMPTY)
+    fields = {key: _field(values, key, node, VEHICLES[model]) for key, node in entries.items() if key != "version"}
+    with located(values.path):
+        return Scenario(**fields)
+
+
+def planar_document(scenario: Scenario) -> dict[str, Any]:
+    """All but the version and the map, with every setting spelled out."""
+    document = {"start": list(scenario.start), "goal": list(scenario.goal), **section_entries(scenario)}
+    document |= {section: section_entries(getattr(scenario, section)) for section in _SECTIONS}
+    document["vehicle"] = _vehicle_entries(scenario.vehicle)
+    if scenario.uncertainty.covariance is not None:
+        document["uncertainty"]["covariance"] = [list(row) for row in scenario.uncertainty.covariance]
+    if scenario.bounds is not None:
+        document["bounds"] = list(scenario.bounds)
+    return document | {"obstacles": [shape_entry(obstacle) for obstacle in scenario.obstacles]}
+
+
+def _vehicle_entries(vehicle: Vehicle) -> dict[str, Any]:
+    entries = {"model": vehicle.model, **section_entries(vehicle)}
+    if vehicle.footprint is not None:
+        entries["footprint"] = [list(point) for point in vehicle.footprint]
+    if vehicle.body is not None:
+        entries["body"] = [shape_entry(piece) for piece in vehicle.body]
+    return entries
+
+
+def _field(values: Values, key: str, node: Node, vehicle: type[Vehicle]) -> Any:
+    match key:
+        case "start":
+            return values.numbers(node, key, CarState._fields if vehicle is Car else RobotState._fields, optional=2)
+        case "goal":
+            return values.numbers(node, key, Pose._fields)
+        case "bounds":
+            return values.numbers(node, key, ("x_min", "y_min", "x_max", "y_max"))
+        case "map":
+            return _map(values, node)
+        case "obstacles":
+            return read_obstacles(values, node, _HOMES)
+        case "vehicle":
+            readers: dict[str, Reader] = {"footprint": Values.points, "body": read_body}
+            return read_section(values, node, vehicle, _VEHICLE_HOMES, readers)
+        case "uncertainty":
+            return read_section(values, node, _SECTIONS[key], _HOMES, {"covariance": _covariance})
+        case _ if key in _SECTIONS:
+            return read_section(values, node, _SECTIONS[key], _HOMES)
+    return values.setting(node, key, declared(Scenario)[key])
+
+
+def _map(values: Values, node: Node) -> OccupancyGrid:
+    file = values.file(node, "map")
+    try:
+        return load_map(file)
+    except FileError as error:
+        raise values.error(node, f"cannot load the map {error}") from None
+
+
+def _covariance(values: Values, node: Node, name: str) -> list[float] | list[list[float]]:
+    """Three variances, or three rows."""
+    rows = node.value if isinstance(node.value, list) else []
+    if len(rows) > 1 and all(not isinstance(row.value, str) or len(row.value.split()) > 1 for row in rows):
+        return [values.numbers(row, f"row {number} of {name}", Pose._fields) for number, row in enumerate(rows, 1)]
+    return values.numbers(node, name, Pose._fields)
