@@ -1,9 +1,11 @@
 """Planar shapes in a file: obstacles, which may move, and the pieces of a body."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-from obca_planner.formats.document import Node
+from obca_planner.formats.document import Node, parse_document
 from obca_planner.formats.values import Values
 from obca_planner.geometry.moving import Moving
 from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon, Polyline
@@ -27,6 +29,16 @@ def read_body(values: Values, node: Node, name: str) -> list[Obstacle]:
         _only_shape(values, piece, values.entries(piece, label, _BODY_SHAPES), label, _BODY_SHAPES)
         for label, piece in named.items()
     ]
+
+
+def body_from_text(text: str, name: str = "vehicle.body") -> tuple[Obstacle, ...]:
+    """What a file holds after `body:`, as the text of a parameter."""
+    place = Path(name)
+    return tuple(read_body(Values(place), parse_document(place, text), "the body"))
+
+
+def body_as_text(pieces: Iterable[Obstacle]) -> str:
+    return json.dumps([shape_entry(piece) for piece in pieces])
 
 
 def shape_entry(shape: Obstacle | Moving) -> dict[str, Any]:

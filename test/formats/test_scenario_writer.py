@@ -29,6 +29,7 @@ from obca_planner import (
     load_scenario,
     save_scenario,
 )
+from obca_planner.formats.shapes import body_as_text, body_from_text
 
 TRINARY = OccupancyGrid([[0, 100, -1], [0, 0, 100]], 0.1 + 0.2, (1e9 / 3, -2, 0.7))
 COSTMAP = OccupancyGrid(np.arange(-1, 101).reshape(6, 17), 0.05)
@@ -76,6 +77,12 @@ def test_a_robot_among_movers_reads_back_exactly(tmp_path, name):
 @pytest.mark.parametrize("name", ["query.yaml", "query.json"])
 def test_a_query_saved_by_the_first_release_opens_whole(name):
     assert contents(load_scenario(RELEASED / name)) == contents(replace(QUERY, map=TRINARY))
+
+
+def test_a_body_reads_back_from_the_text_of_a_parameter():
+    body = AMONG_MOVERS.vehicle.body
+    assert contents(body_from_text(body_as_text(body))) == contents(body)
+    assert refusal(body_from_text, "[{circle: {radius: 1}}]").startswith("vehicle.body, line 1: piece 1")
 
 
 def test_queries_share_a_map_and_never_replace_one(tmp_path):
