@@ -6,6 +6,7 @@
 PYTHON ?= python3
 SCENARIO ?= reverse
 PYTEST_ARGS ?=
+WORKERS ?= 2
 
 ifndef ROS
   ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes),yes)
@@ -28,7 +29,7 @@ ifneq ($(ROS),sourced)
   export AMENT_PREFIX_PATH := $(CURDIR)/$(VENV)
 endif
 
-.PHONY: demo test benchmark-ros clean
+.PHONY: demo test lint kernels benchmark-ros clean
 
 demo: $(VENV)/.ready
 	@mkdir -p out
@@ -40,9 +41,16 @@ demo: $(VENV)/.ready
 	fi
 
 test: $(VENV)/.ready-to-test
+	@$(MAKE) --no-print-directory --jobs 2 ROS=$(ROS) kernels lint
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
+
+lint: $(VENV)/.ready-to-test
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m mypy
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+# Before the tests, or each worker would compile them.
+kernels: $(VENV)/.ready
+	$(BIN)/python -c 'from obca_planner.planning import warm_up; warm_up()'
 
 benchmark-ros: $(VENV)/.ready
 	$(BIN)/python -m obca_planner.ros.benchmark
@@ -55,5 +63,5 @@ $(VENV)/.ready: setup.py $(wildcard requirements/$(ROS).txt)
 	@touch $(VENV)/COLCON_IGNORE $@
 
 $(VENV)/.ready-to-test: $(VENV)/.ready requirements/test.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements/test.txt
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --requirement requirements/test.txt
 	@touch $@

@@ -1,4 +1,5 @@
 import ctypes
+import json
 import os
 import shutil
 import subprocess
@@ -35,11 +36,41 @@ def colcon_build(workspace, *arguments):
     return dict(line.split("=", 1) for line in listing.split("\0") if line)
 
 
+CACHE_FOLDERS = """
+import json, pathlib, obca_planner
+from numba.core.caching import UserProvidedCacheLocator as Locator
+from obca_planner.kernels import cache_folder
+
+root, folders = pathlib.Path(obca_planner.__file__).parents[1], {}
+for file in (root / "obca_planner").rglob("*.py"):
+    if "from obca_planner.kernels import" in file.read_text():
+        module = ".".join(file.relative_to(root).with_suffix("").parts)
+        folders[module] = str(cache_folder(module) / Locator.get_suitable_cache_subpath(file))
+print(json.dumps(folders))
+"""
+
+
+def lend_kernels(package, environment):
+    """Give an installed copy the checkout's compiled kernels, which are its own if its source is the same."""
+    for file in (ROOT / "obca_planner").rglob("*.py"):
+        assert (package / file.relative_to(ROOT / "obca_planner")).read_bytes() == file.read_bytes()
+    ours, theirs = (
+        json.loads(subprocess.check_output([sys.executable, "-c", CACHE_FOLDERS], **where))
+        for where in ({"cwd": ROOT}, {"cwd": package.parent, "env": environment})
+    )
+    for module, folder in ours.items():
+        if Path(folder).is_dir():
+            shutil.copytree(folder, theirs[module])
+
+
 @pytest.fixture(scope="session")
-def installed(sources):
+def installed(sources, compiled):
     """The prefix that colcon installed the package in, and the environment that finds it."""
     workspace = sources.parents[1]
-    return workspace / "install" / "obca_planner", colcon_build(workspace)
+    prefix = workspace / "install" / "obca_planner"
+    environment = {**colcon_build(workspace), "NUMBA_CACHE_DIR": str(workspace / "cache")}
+    lend_kernels(next(prefix.glob("**/obca_planner/py.typed")).parent, environment)
+    return prefix, environment
 
 
 @pytest.fixture(scope="session")
