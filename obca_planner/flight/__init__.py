@@ -1,0 +1,1 @@
+"""The query and the answer in three dimensions."""

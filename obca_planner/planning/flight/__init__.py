@@ -1,0 +1,1 @@
+"""plan() in three dimensions: search, warm start, optimise, verify."""
