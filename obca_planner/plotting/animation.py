@@ -1,4 +1,4 @@
-"""A GIF of the car on its way. The sheet is drawn once, and each frame redraws only what moves."""
+"""A GIF of the vehicle on its way. The sheet is drawn once, and each frame redraws only what moves."""
 
 import math
 from collections.abc import Iterator
@@ -6,18 +6,19 @@ from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Polygon as PolygonPatch
 from PIL import Image
 
-from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.geometry.pose import Pose
 from obca_planner.planning.result import PlanResult
 from obca_planner.plotting import style
-from obca_planner.plotting.scene import arrowhead
+from obca_planner.plotting.movers import add_movers, outline_at
+from obca_planner.plotting.outlines import arrowhead, visible, wheels
 from obca_planner.plotting.sheet import Sheet, draw_sheet
-from obca_planner.scenario import Scenario
-from obca_planner.trajectory import Trajectory
-from obca_planner.vehicles.car import Car
+from obca_planner.scenario import Scenario, State
+from obca_planner.trajectory import PlanarTrajectory
 
 DPI = 80
 FRAME_MS = 60
@@ -26,8 +27,10 @@ MAX_FRAMES = 120  # a motion that needs more is sped up
 COLOURS = 128
 
 
-def write_animation(stream: BinaryIO, scenario: Scenario, result: PlanResult | None, driven: Trajectory | None) -> None:
-    frames = _frames(draw_sheet(scenario, result, driven, DPI), scenario.vehicle)
+def write_animation(
+    stream: BinaryIO, scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None
+) -> None:
+    frames = _frames(draw_sheet(scenario, result, driven, DPI, brief=True), scenario)
     # One palette and no dithering: still pixels then stay equal, and a frame stores only what has changed.
     first = next(frames)
     palette = first.quantize(COLOURS, method=Image.Quantize.MAXCOVERAGE)
@@ -39,34 +42,44 @@ def write_animation(stream: BinaryIO, scenario: Scenario, result: PlanResult | N
     )
 
 
-def _frames(sheet: Sheet, car: Car) -> Iterator[Image.Image]:
+def _frames(sheet: Sheet, scenario: Scenario) -> Iterator[Image.Image]:
     sheet.canvas.draw()
     if sheet.motion is None:
         yield _snapshot(sheet)
         return
     background = sheet.canvas.copy_from_bbox(sheet.canvas.figure.bbox)
-    body = PolygonPatch(car.outline, facecolor=style.CAR, edgecolor=style.DRIVEN, alpha=0.9)
-    details = LineCollection([], color=style.DRIVEN, linewidth=2)
-    cursors = [axes.axvline(0, color=style.DRIVEN, linewidth=1) for axes in sheet.profiles]
-    moving = [sheet.scene.add_patch(body), sheet.scene.add_collection(details, autolim=False), *cursors]
+    actors = _Actors(sheet, scenario)
     count = min(MAX_FRAMES, 1 + math.ceil(sheet.motion.duration * 1000 / FRAME_MS))
     for t in np.linspace(0, sheet.motion.duration, count):
-        state = sheet.motion.state_at(sheet.motion.t[0] + t)
-        pose = Pose(*sheet.view.local(np.array(state.pose)))
-        body.set_xy(pose.to_world(car.outline))
-        details.set_segments([pose.to_world(line) for line in (arrowhead(car), *_wheels(car, state.steering))])
-        for cursor in cursors:
-            cursor.set_xdata([t, t])
         sheet.canvas.restore_region(background)
-        for artist in moving:
+        for artist in actors.at(t, sheet.motion.state_at(sheet.motion.t[0] + t)):
             sheet.canvas.figure.draw_artist(artist)
         yield _snapshot(sheet)
 
 
-def _wheels(car: Car, steering: float) -> list[Floats]:
-    track, tyre = 0.38 * np.ptp(car.outline[:, 1]), np.array([(-0.12, 0.0), (0.12, 0.0)]) * car.wheelbase
-    axles = ((0.0, 0.0), (car.wheelbase, steering))
-    return [Pose(x, y, angle).to_world(tyre) for x, angle in axles for y in (-track, track)]
+class _Actors:
+    """All that moves from frame to frame."""
+
+    def __init__(self, sheet: Sheet, scenario: Scenario) -> None:
+        self._view, self._scenario = sheet.view, scenario
+        self._outline = visible(scenario.vehicle.outline, sheet.view)
+        self._movers = add_movers(sheet.scene, [])
+        self._body = PolygonPatch(self._outline, facecolor=style.CAR, edgecolor=style.DRIVEN, alpha=0.9)
+        self._details = LineCollection([], color=style.DRIVEN, linewidth=2)
+        self._cursors = [axes.axvline(0, color=style.DRIVEN, linewidth=1) for axes in sheet.profiles]
+        sheet.scene.add_patch(self._body)
+        sheet.scene.add_collection(self._details, autolim=False)
+
+    def at(self, t: float, state: State) -> list[Artist]:
+        view, vehicle = self._view, self._scenario.vehicle
+        pose = Pose(*view.local(np.array(state.pose)))
+        self._movers.set_verts([outline_at(view, mover, t) for mover in self._scenario.moving_obstacles])
+        self._body.set_xy(pose.to_world(self._outline))
+        lines = arrowhead(vehicle, view), *wheels(vehicle, state[4])
+        self._details.set_segments([pose.to_world(line) for line in lines])
+        for cursor in self._cursors:
+            cursor.set_xdata([t, t])
+        return [self._movers, self._body, self._details, *self._cursors]
 
 
 def _snapshot(sheet: Sheet) -> Image.Image:

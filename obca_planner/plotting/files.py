@@ -9,13 +9,13 @@ from obca_planner.planning.result import PlanResult
 from obca_planner.plotting.animation import write_animation
 from obca_planner.plotting.sheet import write_still
 from obca_planner.scenario import Scenario
-from obca_planner.trajectory import Trajectory
+from obca_planner.trajectory import PlanarTrajectory
 
 _WRITERS = {".png": write_still, ".gif": write_animation}
 
 
 def save_picture(
-    path: str | os.PathLike[str], scenario: Scenario, result: PlanResult | None, driven: Trajectory | None = None
+    path: str | os.PathLike[str], scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None = None
 ) -> None:
     """Write a still (.png) or an animation (.gif). With no result and no driven motion, it shows the query alone."""
     write = _WRITERS[picture_suffix(path)]

@@ -1,24 +1,28 @@
-"""A motion, from above and against time."""
+"""A motion from above."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.patches import Polygon as PolygonPatch
+from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike
 
 from obca_planner.geometry.pose import Floats, place
 from obca_planner.plotting import style
+from obca_planner.plotting.outlines import visible
 from obca_planner.plotting.style import Layer
 from obca_planner.plotting.view import View
-from obca_planner.trajectory import RESTING_SPEED, Trajectory
-from obca_planner.vehicles.car import Car
+from obca_planner.scenario import Vehicle
+from obca_planner.trajectory import RESTING_SPEED, PlanarTrajectory
 
 MAX_BODIES = 3000
 
 
-def draw_swept_body(axes: Axes, view: View, car: Car, trajectory: Trajectory) -> None:
-    poses = view.local(trajectory.poses)
-    area = PolyCollection(list(_bodies(car, poses, car.length / 100)), color=style.SWEPT, linewidth=0.3)
+def draw_swept_body(axes: Axes, view: View, vehicle: Vehicle, motion: PlanarTrajectory) -> None:
+    outline, poses = vehicle.outline, view.local(motion.poses)
+    area = PolyCollection(list(_bodies(outline, poses, vehicle.length / 100)), color=style.SWEPT, linewidth=0.3)
     outlines = PolyCollection(
-        list(_bodies(car, poses, car.length / 4)), facecolor="none", edgecolor=style.SWEPT_EDGE, linewidth=0.6
+        list(_bodies(outline, poses, vehicle.length / 4)), facecolor="none", edgecolor=style.SWEPT_EDGE, linewidth=0.6
     )
     for collection in (area, outlines):
         collection.set_zorder(Layer.SWEPT)
@@ -26,39 +30,39 @@ def draw_swept_body(axes: Axes, view: View, car: Car, trajectory: Trajectory) ->
     axes.fill([], [], facecolor=style.SWEPT, edgecolor=style.SWEPT_EDGE, label="swept body")
 
 
-def _bodies(car: Car, poses: Floats, spacing: float) -> Floats:
+def _bodies(outline: Floats, poses: Floats, spacing: float) -> Floats:
     """The body each time that its fastest corner has moved by `spacing`."""
-    moves = np.linalg.norm(np.diff(place(car.outline, poses), axis=0), axis=-1).max(axis=1)
+    moves = np.linalg.norm(np.diff(place(outline, poses), axis=0), axis=-1).max(axis=1)
     moved = np.r_[0, np.cumsum(moves)]
     marks = np.linspace(0, moved[-1], min(MAX_BODIES, 2 + int(moved[-1] / spacing)))
-    return place(car.outline, np.column_stack([np.interp(marks, moved, column) for column in poses.T]))
+    return place(outline, np.column_stack([np.interp(marks, moved, column) for column in poses.T]))
 
 
-def draw_legs(axes: Axes, view: View, trajectory: Trajectory) -> None:
-    x, y, _ = view.local(trajectory.poses).T
+def draw_legs(axes: Axes, view: View, motion: PlanarTrajectory) -> None:
+    x, y, _ = view.local(motion.poses).T
     for gear, colour, label in ((1, style.FORWARD, "forward"), (-1, style.REVERSE, "reverse")):
-        in_gear = gear * trajectory.speed > RESTING_SPEED
+        in_gear = gear * motion.speed > RESTING_SPEED
         if in_gear.any():
             leg = in_gear | np.r_[in_gear[1:], False] | np.r_[False, in_gear[:-1]]  # with the stops at its ends
             axes.plot(np.where(leg, x, np.nan), y, color=colour, linewidth=2.2, label=label, zorder=Layer.PATHS)
 
 
-def draw_profiles(speed: Axes, steering: Axes, car: Car, planned: Trajectory | None, driven: Trajectory | None) -> None:
-    """Speed and steering against time, between their limits."""
-    lock = car.max_steering_angle
-    panels = (
-        (speed, "speed", "speed (m/s)", (-car.max_reverse_speed, car.max_speed)),
-        (steering, "steering", "steering (rad)", (-lock, lock)),
+def draw_vehicle_at(
+    axes: Axes, view: View, vehicle: Vehicle, motion: PlanarTrajectory, time: float, colour: str
+) -> None:
+    outline = place(visible(vehicle.outline, view), view.local(poses_at(motion, [time])))[0]
+    axes.add_patch(PolygonPatch(outline, facecolor=colour, edgecolor=style.DRIVEN, zorder=Layer.MOVERS))
+    label_time(axes, outline, time)
+
+
+def label_time(axes: Axes, outline: Floats, time: float) -> None:
+    """Above the outline, where it hides nothing small."""
+    axes.annotate(
+        f"{time:.1f} s", tuple(outline[outline[:, 1].argmax()]), (0, 3), textcoords="offset points", ha="center",
+        fontsize=8, zorder=Layer.LABELS, path_effects=[withStroke(linewidth=2.5, foreground=style.FREE)],
     )
-    for axes, column, label, limits in panels:
-        axes.axhline(0, color=style.UNKNOWN, linewidth=0.8)
-        for limit in limits:
-            axes.axhline(limit, color=style.OBSTACLE, linewidth=0.8, linestyle="--")
-        if planned is not None:
-            t, values = planned.t - planned.t[0], getattr(planned, column)
-            axes.plot(t, values, color=style.FORWARD, linewidth=1.8)
-            axes.plot(t, np.where(planned.speed < -RESTING_SPEED, values, np.nan), color=style.REVERSE, linewidth=1.8)
-        if driven is not None:
-            axes.plot(driven.t - driven.t[0], getattr(driven, column), color=style.DRIVEN, linewidth=0.8)
-        axes.set(xlabel="time (s)", ylabel=label)
-        axes.margins(x=0.01)
+
+
+def poses_at(motion: PlanarTrajectory, times: ArrayLike) -> Floats:
+    """Times count from the motion's start."""
+    return np.column_stack([np.interp(np.asarray(times), motion.t - motion.t[0], each) for each in motion.poses.T])

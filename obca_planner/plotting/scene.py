@@ -1,4 +1,4 @@
-"""The query from above: map, bounds, obstacles, start and goal."""
+"""The query from above: map, bounds, standing obstacles, start and goal."""
 
 import math
 from typing import Any
@@ -13,16 +13,14 @@ from numpy.typing import NDArray
 
 from obca_planner.geometry.grid import OccupancyGrid, OccupancySettings
 from obca_planner.geometry.pose import Floats, Pose
-from obca_planner.geometry.shapes import Circle, Obstacle, Polyline
+from obca_planner.geometry.shapes import Obstacle, Polyline
 from obca_planner.plotting import style
+from obca_planner.plotting.outlines import SMALLEST_POST, arrowhead, dot_for, points_of, visible
 from obca_planner.plotting.style import Layer
 from obca_planner.plotting.view import View
-from obca_planner.scenario import Scenario
-from obca_planner.vehicles.car import Car
+from obca_planner.scenario import Scenario, Vehicle
 
 CELLS_ACROSS = 600  # fewer than a picture has pixels, so that no cell falls between two
-
-_UNIT_CIRCLE = np.column_stack([f(np.linspace(0, 2 * math.pi, 96, endpoint=False)) for f in (np.cos, np.sin)])
 
 
 def draw_scene(axes: Axes, view: View, scenario: Scenario) -> None:
@@ -30,48 +28,38 @@ def draw_scene(axes: Axes, view: View, scenario: Scenario) -> None:
         _draw_map(axes, view, scenario.map, scenario.occupancy)
     if scenario.bounds is not None:
         _draw_bounds(axes, view, scenario.bounds)
-    _draw_obstacles(axes, view, scenario.obstacles)
+    _draw_obstacles(axes, view, scenario.static_obstacles)
     for pose, colour, label in ((scenario.start.pose, style.START, "start"), (scenario.goal, style.GOAL, "goal")):
-        _draw_end(axes, scenario.vehicle, Pose(*view.local(np.array(pose))), colour, label)
-    x_label, y_label = (f"{name} {-offset:+,.0f} (m)" if offset else f"{name} (m)"
-                        for name, offset in zip("xy", view.offset, strict=True))
+        _draw_end(axes, view, scenario.vehicle, pose, colour, label)
+    x_label, y_label = view.labels
     axes.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]), xlabel=x_label, ylabel=y_label)
     axes.set_aspect("equal")
-    axes.spines[:].set_zorder(Layer.CARS)
+    axes.spines[:].set_zorder(Layer.ENDS)
     axes.ticklabel_format(useOffset=False, style="plain")
 
 
-def arrowhead(car: Car) -> Floats:
-    """A chevron in the body's frame that points to its front."""
-    front, size = car.outline[:, 0].max(), min(np.ptp(car.outline[:, 1]), car.length / 2)
-    return np.array([(-0.5, 0.25), (-0.2, 0.0), (-0.5, -0.25)]) * size + (front, 0.0)
-
-
-def _draw_end(axes: Axes, car: Car, pose: Pose, colour: str, label: str) -> None:
-    outline = PolygonPatch(pose.to_world(car.outline), fill=False, color=colour, linewidth=1.6, zorder=Layer.CARS)
-    axes.add_patch(outline).set_label(label)
-    axes.plot(*pose.to_world(arrowhead(car)).T, color=colour, linewidth=1.6, zorder=Layer.CARS)
+def _draw_end(axes: Axes, view: View, vehicle: Vehicle, end: Pose, colour: str, label: str) -> None:
+    pose = Pose(*view.local(np.array(end)))
+    pen: dict[str, Any] = {"color": colour, "linewidth": 1.6, "zorder": Layer.ENDS}
+    axes.add_patch(PolygonPatch(pose.to_world(visible(vehicle.outline, view)), fill=False, label=label, **pen))
+    axes.plot(*pose.to_world(arrowhead(vehicle, view)).T, **pen)
 
 
 def _draw_obstacles(axes: Axes, view: View, obstacles: tuple[Obstacle, ...]) -> None:
     areas: list[Floats] = []
     lines: list[Floats] = []
     for obstacle in obstacles:
-        points = _outline(obstacle) - view.offset
+        points = points_of(obstacle) - view.offset
         low, high = points.min(axis=0), points.max(axis=0)
         if (high < view.low).any() or (low > view.high).any():
             continue
-        if (high - low).max() < (view.high - view.low).max() / 400:  # a post that would be smaller than a pixel
-            areas.append(low + _UNIT_CIRCLE[::12] * (view.high - view.low).max() / 800)
+        if (post := dot_for(points, SMALLEST_POST * view.size)) is not None:
+            areas.append(post)
         else:
             (lines if isinstance(obstacle, Polyline) else areas).append(points)
     edge: dict[str, Any] = {"edgecolor": style.OBSTACLE_EDGE, "zorder": Layer.OBSTACLES}
     axes.add_collection(PolyCollection(areas, facecolor=style.OBSTACLE, linewidth=0.7, **edge), autolim=False)
     axes.add_collection(LineCollection(lines, linewidth=1.4, **edge), autolim=False)
-
-
-def _outline(obstacle: Obstacle) -> Floats:
-    return _UNIT_CIRCLE * obstacle.radius + obstacle.center if isinstance(obstacle, Circle) else obstacle.points
 
 
 def _draw_bounds(axes: Axes, view: View, bounds: tuple[float, float, float, float]) -> None:
@@ -92,7 +80,7 @@ def _draw_map(axes: Axes, view: View, grid: OccupancyGrid, occupancy: OccupancyS
     cells = grid.cells[bottom:top, left:right]
     if not cells.size:
         return
-    block = math.ceil((view.high - view.low).max() / grid.resolution / CELLS_ACROSS)
+    block = math.ceil(view.size / grid.resolution / CELLS_ACROSS)
     levels = _worst_of_blocks(occupancy.blocks(cells).astype(np.uint8) + (cells >= occupancy.threshold), block)
     frame = Affine2D().scale(grid.resolution).rotate(origin.yaw).translate(origin.x, origin.y)
     axes.imshow(

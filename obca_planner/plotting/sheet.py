@@ -1,4 +1,4 @@
-"""One figure: the scene on top, with speed and steering below it."""
+"""One figure: the scene on top, with states and inputs below it."""
 
 import math
 from typing import BinaryIO, NamedTuple
@@ -9,18 +9,20 @@ from matplotlib.figure import Figure
 
 from obca_planner.planning.result import PlanResult
 from obca_planner.plotting import style
-from obca_planner.plotting.motion import draw_legs, draw_profiles, draw_swept_body
+from obca_planner.plotting.motion import draw_legs, draw_swept_body, draw_vehicle_at
+from obca_planner.plotting.movers import draw_encounters, draw_tracks
+from obca_planner.plotting.profiles import draw_profile, profile_rows
 from obca_planner.plotting.scene import draw_scene
 from obca_planner.plotting.style import Layer
 from obca_planner.plotting.view import View, view_of
 from obca_planner.scenario import Scenario
-from obca_planner.trajectory import Trajectory
+from obca_planner.trajectory import PlanarTrajectory
 
 STILL_DPI = 130
 
 # In inches. Fixed, since a layout engine would take most of the drawing time.
 _WIDTH, _LEFT, _RIGHT = 10.0, 0.85, 0.25
-_HEADER, _AXIS, _PROFILE = 0.75, 0.6, 1.35
+_HEADER, _AXIS, _PROFILE, _BETWEEN_ROWS = 0.75, 0.6, 1.35, 0.35
 
 
 class Sheet(NamedTuple):
@@ -28,38 +30,65 @@ class Sheet(NamedTuple):
     view: View
     scene: Axes
     profiles: list[Axes]
-    motion: Trajectory | None
+    motion: PlanarTrajectory | None
     """The driven motion if there is one, and else the plan."""
 
 
-def write_still(stream: BinaryIO, scenario: Scenario, result: PlanResult | None, driven: Trajectory | None) -> None:
-    draw_sheet(scenario, result, driven, STILL_DPI).canvas.print_png(stream)
+def write_still(
+    stream: BinaryIO, scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None
+) -> None:
+    draw_still(scenario, result, driven).canvas.print_png(stream)
 
 
-def draw_sheet(scenario: Scenario, result: PlanResult | None, driven: Trajectory | None, dpi: int) -> Sheet:
-    planned = None if result is None else result.trajectory
-    paths = [trajectory.poses for trajectory in (planned, driven) if trajectory is not None]
-    view = view_of(scenario, paths if result is None else [*paths, result.search_path.reshape(-1, 3)])
-    sheet = _empty_sheet(view, planned if driven is None else driven, dpi)
-    draw_scene(sheet.scene, view, scenario)
-    if sheet.motion is not None:
-        draw_swept_body(sheet.scene, view, scenario.vehicle, sheet.motion)
-        draw_profiles(sheet.profiles[0], sheet.profiles[1], scenario.vehicle, planned, driven)
-    if result is not None:
-        x, y, _ = view.local(result.search_path.reshape(-1, 3)).T
-        sheet.scene.plot(x, y, "--", color=style.SEARCH, linewidth=1.1, label="search path", zorder=Layer.PATHS)
-        draw_legs(sheet.scene, view, result.trajectory)
-    if driven is not None:
-        x, y, _ = view.local(driven.poses).T
-        sheet.scene.plot(x, y, color=style.DRIVEN, linewidth=0.8, label="driven", zorder=Layer.PATHS)
-    sheet.scene.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=7, frameon=False, borderaxespad=0.1, fontsize=9)
-    sheet.scene.set_title(_title(result, driven), loc="left", y=1, pad=26, fontsize=12)
+def draw_still(scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None) -> Sheet:
+    """The sheet, with the moments that matter."""
+    sheet = draw_sheet(scenario, result, driven, STILL_DPI)
+    if scenario.moving_obstacles and sheet.motion is not None:
+        draw_encounters(sheet.scene, sheet.view, scenario, sheet.motion)
+    if result is not None and (worst := result.penetration) is not None:
+        draw_vehicle_at(sheet.scene, sheet.view, scenario.vehicle, result.trajectory, worst.time, style.ALARM)
     return sheet
 
 
-def _empty_sheet(view: View, motion: Trajectory | None, dpi: int) -> Sheet:
-    width = _WIDTH - _LEFT - _RIGHT
-    scene_bottom = _AXIS if motion is None else 2 * _AXIS + _PROFILE
+def draw_sheet(
+    scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None, dpi: int, brief: bool = False
+) -> Sheet:
+    """All that stands still. A `brief` one has fewer profiles."""
+    planned = None if result is None else result.trajectory
+    motion = planned if driven is None else driven
+    paths = [trajectory.poses for trajectory in (planned, driven) if trajectory is not None]
+    view = view_of(scenario, paths if result is None else [*paths, result.search_path.reshape(-1, 3)])
+    rows = [] if motion is None else profile_rows(scenario, view, brief)
+    canvas, scene, panels = _laid_out(view, [len(row) for row in rows], dpi)
+    draw_scene(scene, view, scenario)
+    if scenario.moving_obstacles:
+        draw_tracks(scene, view, scenario.moving_obstacles, motion)
+    if motion is not None:
+        draw_swept_body(scene, view, scenario.vehicle, motion)
+    _draw_paths(scene, view, result, driven)
+    for axes, profile in zip(panels, (profile for row in rows for profile in row), strict=True):
+        draw_profile(axes, profile, planned, driven)
+    scene.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=8, frameon=False, borderaxespad=0.1, fontsize=9,
+                 columnspacing=1.2)  # fmt: skip
+    colour = style.ALARM if result is not None and result.penetration else style.DRIVEN
+    scene.set_title(_title(result, driven), loc="left", y=1, pad=26, fontsize=12, color=colour)
+    return Sheet(canvas, view, scene, panels, motion)
+
+
+def _draw_paths(axes: Axes, view: View, result: PlanResult | None, driven: PlanarTrajectory | None) -> None:
+    if result is not None:
+        x, y, _ = view.local(result.search_path.reshape(-1, 3)).T
+        axes.plot(x, y, "--", color=style.SEARCH, linewidth=1.1, label="search path", zorder=Layer.PATHS)
+        draw_legs(axes, view, result.trajectory)
+    if driven is not None:
+        x, y, _ = view.local(driven.poses).T
+        axes.plot(x, y, color=style.DRIVEN, linewidth=0.8, label="driven", zorder=Layer.PATHS)
+
+
+def _laid_out(view: View, counts: list[int], dpi: int) -> tuple[FigureCanvasAgg, Axes, list[Axes]]:
+    """The scene's axes, and below them a row of so many for each of `counts`."""
+    width, pitch = _WIDTH - _LEFT - _RIGHT, _PROFILE + _BETWEEN_ROWS
+    scene_bottom = _AXIS + (len(counts) * pitch - _BETWEEN_ROWS + _AXIS if counts else 0)
     height = scene_bottom + width * view.shape + _HEADER
     figure = Figure(figsize=(_WIDTH, height), dpi=dpi, facecolor=style.FREE)
     figure.set_layout_engine("none")
@@ -67,16 +96,23 @@ def _empty_sheet(view: View, motion: Trajectory | None, dpi: int) -> Sheet:
     def axes(left: float, bottom: float, across: float, up: float) -> Axes:
         return figure.add_axes((left / _WIDTH, bottom / height, across / _WIDTH, up / height), facecolor=style.FREE)
 
-    half = (width - _LEFT) / 2
-    profiles = [] if motion is None else [axes(left, _AXIS, half, _PROFILE) for left in (_LEFT, 2 * _LEFT + half)]
-    return Sheet(FigureCanvasAgg(figure), view, axes(_LEFT, scene_bottom, width, width * view.shape), profiles, motion)
+    panels = []
+    for rows_below, count in reversed(list(enumerate(reversed(counts)))):
+        step = (width + _LEFT) / count
+        for index in range(count):
+            panels.append(axes(_LEFT + index * step, _AXIS + rows_below * pitch, step - _LEFT, _PROFILE))
+            panels[-1].set_xlabel("" if rows_below else "time (s)", fontsize=9)
+    return FigureCanvasAgg(figure), axes(_LEFT, scene_bottom, width, width * view.shape), panels
 
 
-def _title(result: PlanResult | None, driven: Trajectory | None) -> str:
+def _title(result: PlanResult | None, driven: PlanarTrajectory | None) -> str:
+    drive = "" if driven is None else f"Driven: {driven.duration:.1f} s, {driven.length:.1f} m"
     if result is None:
-        return "No plan" if driven is None else f"Driven: {driven.duration:.1f} s, {driven.length:.1f} m"
+        return drive or "No plan"
+    if result.penetration is not None:
+        return f"NOT CLEAR: {result.penetration}"
     plan = result.trajectory
     gears = f"{plan.gear_changes} gear change{'' if plan.gear_changes == 1 else 's'}"
     clearance = f", clearance {result.clearance:.3f} m" if math.isfinite(result.clearance) else ""
     kind = "Plan" if result.optimized else "Plan (not optimised)"
-    return f"{kind}: {plan.duration:.1f} s, {plan.length:.1f} m, {gears}{clearance}"
+    return f"{kind}: {plan.duration:.1f} s, {plan.length:.1f} m, {gears}{clearance}{drive and '. '}{drive}"

@@ -15,6 +15,9 @@ DRIVEN = "#111111"
 START = "#555555"
 GOAL = "#009e73"
 CAR = "#f5c542"
+MOVER = "#e8b4d0"
+MOVER_EDGE = "#a23b72"
+ALARM = "#d7191c"
 
 
 class Layer(IntEnum):
@@ -22,5 +25,7 @@ class Layer(IntEnum):
     BOUNDS = 1
     SWEPT = 2
     OBSTACLES = 3
-    PATHS = 4
-    CARS = 5
+    MOVERS = 4
+    PATHS = 5
+    ENDS = 6
+    LABELS = 7

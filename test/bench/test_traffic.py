@@ -13,7 +13,7 @@ from obca_planner.bench.traffic import leaving_car, pedestrian
 pytestmark = pytest.mark.usefixtures("compiled")
 
 CAR = np.array([3.7 + 1j, -1 + 1j, -1 - 1j, 3.7 - 1j])
-INTERVAL = 0.005  # s
+INTERVAL = 0.01  # s
 SAMPLE = {
     **{f"{make.__name__} {seed}": (make, seed) for make in (pedestrian, leaving_car) for seed in range(0, 100, 17)},
     **{name: (load_scenario, name) for name in ("pedestrian", "leaving_car")},

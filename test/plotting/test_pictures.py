@@ -6,15 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from file_forms import refusal
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from PIL import Image
 
-from obca_planner import Circle, Ellipse, OccupancyGrid, PlanResult, Polygon, Polyline, Scenario, Trajectory
+from obca_planner import (
+    Car,
+    Circle,
+    DifferentialDrive,
+    Ellipse,
+    Moving,
+    OccupancyGrid,
+    Penetration,
+    PlanResult,
+    Polygon,
+    Polyline,
+    RobotTrajectory,
+    Scenario,
+    Trajectory,
+)
 from obca_planner.geometry.pose import Pose
 from obca_planner.plotting import save_picture, style
 from obca_planner.plotting.animation import MAX_FRAMES
-from obca_planner.plotting.sheet import STILL_DPI, draw_sheet
+from obca_planner.plotting.sheet import draw_still
 
 QUERY = Scenario((0, 0, 0), (15, 0, 0))
 
@@ -28,12 +43,19 @@ def there_and_back(x=0.0, y=0.0):
 
 
 def colours_near(scenario, result, points, reach=2):
-    sheet = draw_sheet(scenario, result, None, STILL_DPI)
+    sheet = draw_still(scenario, result, None)
     sheet.canvas.draw()
     pixels = np.asarray(sheet.canvas.buffer_rgba())[::-1]
     spots = sheet.scene.transData.transform(np.array(points) - sheet.view.offset).astype(int)
     patches = (pixels[y - reach:y + reach + 1, x - reach:x + reach + 1].reshape(-1, 4) for x, y in spots)
     return [{to_hex(pixel / 255) for pixel in patch} for patch in patches]
+
+
+def middle_of(colour, gif, frame):
+    """The median column of the pixels of about that colour."""
+    gif.seek(frame % gif.n_frames)
+    differences = abs(np.asarray(gif.convert("RGB")) / 255 - to_rgb(colour)).max(axis=2)
+    return np.median(np.nonzero(differences < 0.09)[1])
 
 
 @pytest.mark.parametrize("origin", [(0.0, 0.0), (4.4e9, -3.5e8)])
@@ -56,6 +78,61 @@ def test_everything_is_drawn_where_it_is(origin):
     assert style.FREE not in out_of_bounds
 
 
+def test_a_mover_and_the_car_are_drawn_where_they_are_when_nearest():
+    walker = Moving(Circle((11.35, -10), 0.4), (0, 2))
+    gate = Moving(Polyline([(0, 0), (1, 0)]), poses=[(0, 30, 30, 0), (9, 40, 30, 3)])
+    scenario = replace(QUERY, obstacles=(gate, walker))
+    frames = walker.frames(times := np.linspace(0, 25, 300))
+    bodies = shapely.box(times - 1, -1, times + 3.7, 1)
+    t = times[shapely.distance(bodies, shapely.points(frames[:, :2] + (11.35, -10))).argmin()]
+    mover, car = colours_near(scenario, there_and_back(), [(11.35, 2 * t - 9.8), (t, 0.5)])
+    assert style.MOVER in mover
+    assert style.CAR in car
+
+
+def test_a_penetration_is_never_drawn_as_clear():
+    result = replace(there_and_back(), clearance=-0.05, penetration=Penetration(0.05, 8.0, 0))
+    assert style.ALARM in colours_near(QUERY, result, [(9, 0.5)])[0]
+    title = draw_still(QUERY, result, None).scene.get_title("left")
+    assert title.startswith("NOT CLEAR")
+    assert all(part in title for part in ("0.05", "8.0"))
+    assert "clearance" not in title
+
+
+@pytest.mark.parametrize(("body", "inside", "outside"), [
+    ((Circle((0, 0), 0),), (15, 0.12), (15, 1)),
+    ((Circle((0, 0), 1), Polygon([(0, 0), (2, 0), (2, 2)])), (17, 1.5), (14, 1.5)),
+], ids=["point", "union"])
+def test_a_body_of_any_shape_is_seen_at_the_goal(body, inside, outside):
+    on_outline, beside = colours_near(replace(QUERY, vehicle=Car(body=body)), there_and_back(), [inside, outside])
+    assert style.GOAL in on_outline
+    assert style.GOAL not in beside
+
+
+def test_every_state_and_input_of_a_plan_and_its_drive_has_a_panel():
+    t = np.linspace(0, 5, 11)
+    for vehicle, kind, count in ((Car(), Trajectory, 6), (DifferentialDrive(), RobotTrajectory, 7)):
+        planned, driven = (kind(t, *(t * (column + shift) for column in range(count))) for shift in (1, 0.5))
+        sheet = draw_still(replace(QUERY, vehicle=vehicle), PlanResult(planned, True, 1.0, planned.poses, {}), driven)
+        shown = {
+            axes.get_ylabel()[:5]: {line.get_ydata()[-1] for line in axes.lines} for axes in sheet.profiles
+        }
+        for name in list(planned.columns)[1:]:
+            label = next(label for label in shown if label.startswith((name + " (").replace("_", " ")[:5]))
+            assert {planned.columns[name][-1], driven.columns[name][-1]} <= shown[label]
+
+
+def test_an_animation_moves_a_robot_and_a_person(tmp_path):
+    t = np.linspace(0, 1, 21)
+    motion = RobotTrajectory(t, 4 * t, *np.zeros((6, 21)))
+    scenario = Scenario((0, 0, 0), (4, 0, 0), (Moving(Circle((4, 0.8), 0.2), (-4, 0)),), vehicle=DifferentialDrive())
+    save_picture(tmp_path / "a.gif", scenario, None, motion)
+    with Image.open(tmp_path / "a.gif") as gif:
+        first, last = ([middle_of(colour, gif, frame) for colour in (style.CAR, style.MOVER)] for frame in (0, -1))
+    assert last == pytest.approx(first[::-1], abs=25)
+    assert first[1] - first[0] > 300
+
+
 def test_a_turned_map_shows_one_small_occupied_cell():
     cells = np.zeros((2000, 2000), np.int8)
     cells[1000, 1300], cells[700:800, 1000:1100] = 100, -1
@@ -67,13 +144,9 @@ def test_a_turned_map_shows_one_small_occupied_cell():
 
 def test_an_animation_is_small_and_its_car_goes_from_start_to_goal(tmp_path):
     save_picture(tmp_path / "a.GIF", QUERY, there_and_back())
-    places = []
     with Image.open(tmp_path / "a.GIF") as gif:
         assert gif.n_frames == MAX_FRAMES
-        for frame in (0, 95, gif.n_frames - 1):
-            gif.seek(frame)
-            red, green, blue = np.asarray(gif.convert("RGB"), int).transpose(2, 0, 1)
-            places.append(np.nonzero((red > 220) & (green > 170) & (blue < 120))[1].mean())
+        places = [middle_of(style.CAR, gif, frame) for frame in (0, 95, -1)]
     assert (places[2] - places[0]) / (places[1] - places[0]) == pytest.approx(15 / 20, abs=0.02)
     assert (tmp_path / "a.GIF").stat().st_size < 1e6
 

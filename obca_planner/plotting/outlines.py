@@ -1,0 +1,54 @@
+"""Shapes and vehicles as the lines that are drawn for them."""
+
+import math
+
+import numpy as np
+
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.geometry.shapes import Circle, Obstacle
+from obca_planner.plotting.view import View
+from obca_planner.scenario import Vehicle
+from obca_planner.vehicles.car import Car
+
+SMALLEST_POST, SMALLEST_BODY = 1 / 400, 1 / 100  # of the view
+
+_UNIT_CIRCLE = np.column_stack([f(np.linspace(0, 2 * math.pi, 96, endpoint=False)) for f in (np.cos, np.sin)])
+
+
+def points_of(shape: Obstacle) -> Floats:
+    return _UNIT_CIRCLE * shape.radius + shape.center if isinstance(shape, Circle) else shape.points
+
+
+def dot_for(points: Floats, least_size: float) -> Floats | None:
+    """A dot to stand in for points that are too close together to be seen, or None if they are not."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (low + high) / 2 + _UNIT_CIRCLE[::8] * least_size / 2 if (high - low).max() < least_size else None
+
+
+def visible(points: Floats, view: View) -> Floats:
+    """A body that is a point mass, or far smaller than the scene, becomes a dot."""
+    dot = dot_for(points, SMALLEST_BODY * view.size)
+    return points if dot is None else dot
+
+
+def arrowhead(vehicle: Vehicle, view: View) -> Floats:
+    """A chevron in the body's frame that points to its front. It stands ahead of a body too small to hold it."""
+    outline = visible(vehicle.outline, view)
+    length, width = np.ptp(outline, axis=0)
+    size, front = min(width, 0.8 * length), outline[:, 0].max()
+    if size < 2 * SMALLEST_BODY * view.size:
+        size = 3 * SMALLEST_BODY * view.size
+        front += 0.6 * size
+    return np.array([(-0.5, 0.25), (-0.2, 0.0), (-0.5, -0.25)]) * size + (front, 0.0)
+
+
+def wheels(vehicle: Vehicle, turning: float) -> list[Floats]:
+    """In the body's frame. `turning` is the fifth state, which a car's front wheels show. A point has none."""
+    length, width = np.ptp(vehicle.outline, axis=0)
+    if isinstance(vehicle, Car):
+        axles, radius = [(0.0, 0.0), (vehicle.wheelbase, turning)], 0.12 * vehicle.wheelbase
+    else:
+        axles, radius = [(0.0, 0.0)], 0.15 * length
+    tyre, front = np.array([(-radius, 0.0), (radius, 0.0)]), vehicle.outline[:, 0].max()
+    held = axles if radius < length else []
+    return [Pose(min(x, front - radius), side * width, yaw).to_world(tyre) for x, yaw in held for side in (-0.38, 0.38)]

@@ -1,0 +1,60 @@
+"""States and inputs against time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from obca_planner.plotting import style
+from obca_planner.plotting.view import View
+from obca_planner.scenario import Scenario
+from obca_planner.trajectory import RESTING_SPEED, PlanarTrajectory
+from obca_planner.vehicles.car import Car
+
+
+class Profile(NamedTuple):
+    column: str
+    label: str
+    limits: tuple[float, ...] = ()
+    offset: float = 0.0
+
+
+def profile_rows(scenario: Scenario, view: View, brief: bool) -> list[list[Profile]]:
+    """Every column of the trajectory, with the pose's on top. Brief, only the speed and the turning."""
+    vehicle = scenario.vehicle
+    speed = Profile("speed", "speed (m/s)", (-vehicle.max_reverse_speed, vehicle.max_speed))
+    acceleration = _within("acceleration", "acceleration (m/s²)", vehicle.max_acceleration)
+    if isinstance(vehicle, Car):
+        turning = [_within("steering", "steering (rad)", vehicle.max_steering_angle)]
+    else:
+        turning = [
+            _within("yaw_rate", "yaw rate (rad/s)", vehicle.max_yaw_rate),
+            _within("yaw_acceleration", "yaw accel. (rad/s²)", vehicle.max_yaw_acceleration),
+        ]
+    if brief:
+        return [[speed, turning[0]]]
+    position = [Profile(column, view.labels[axis], offset=view.offset[axis]) for axis, column in enumerate("xy")]
+    return [[*position, Profile("yaw", "yaw (rad)")], [speed, acceleration, *turning]]
+
+
+def draw_profile(
+    axes: Axes, profile: Profile, planned: PlanarTrajectory | None, driven: PlanarTrajectory | None
+) -> None:
+    for limit in profile.limits:
+        axes.axhline(limit, color=style.OBSTACLE, linewidth=0.8, linestyle="--")
+    if profile.limits:
+        axes.axhline(0, color=style.UNKNOWN, linewidth=0.8)
+    if planned is not None:
+        t, values = planned.t - planned.t[0], planned.columns[profile.column] - profile.offset
+        axes.plot(t, values, color=style.FORWARD, linewidth=1.8)
+        axes.plot(t, np.where(planned.speed < -RESTING_SPEED, values, np.nan), color=style.REVERSE, linewidth=1.8)
+    if driven is not None:
+        values = driven.columns[profile.column] - profile.offset
+        axes.plot(driven.t - driven.t[0], values, color=style.DRIVEN, linewidth=0.8)
+    axes.set_ylabel(profile.label, fontsize=9)
+    axes.tick_params(labelsize=9)
+    axes.margins(x=0.01)
+
+
+def _within(column: str, label: str, limit: float) -> Profile:
+    return Profile(column, label, (-limit, limit))
