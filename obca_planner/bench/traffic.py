@@ -27,16 +27,17 @@ TURN_BEGINS = 1.8  # m after the leaving car has moved off
 def pedestrian(seed: int) -> Scenario:
     """Someone crosses the aisle either way: at a steady velocity, or, for odd seeds, with a pause in the middle."""
     rng = random.Random(f"pedestrian {seed}")
-    pitch, start = rng.uniform(2.75, 3.0), CarState(rng.uniform(-19, -13), rng.uniform(7.5, 9), rng.uniform(-0.05, 0.05))
+    pitch = rng.uniform(2.75, 3.0)
+    start = CarState(rng.uniform(-19, -13), rng.uniform(7.5, 9), rng.uniform(-0.05, 0.05))
     x = pitch * rng.choice((-1.5, -0.5, 0.5))  # a gap between two bays
     meeting = _time_to_reach(x - CAR.wheelbase / 2, start) + rng.uniform(-0.5, 0.5)
     radius, speed = rng.uniform(0.2, 0.3), rng.choice((-1, 1)) * rng.uniform(0.7, 1.5)
     y = (start.y + 8.5) / 2
     if seed % 2:
         pause = rng.uniform(0.5, 3.0)
-        before, after = (np.array([(-8.0, -8 * speed), (0.0, 0.0)]), np.array([(0.0, 0.0), (12.0, 12 * speed)]))
-        rows = np.vstack([before + (meeting - pause / 2, y), after + (meeting + pause / 2, y)])
-        walker = Moving(Circle((0.0, 0.0), radius), poses=np.array([(t, x, along, 0.0) for t, along in rows]))
+        stops, goes_on = meeting - pause / 2, meeting + pause / 2
+        walk = ((stops - 10, y - 10 * speed), (stops, y), (goes_on, y), (goes_on + 12, y + 12 * speed))
+        walker = Moving(Circle((0.0, 0.0), radius), poses=np.array([(t, x, across, 0.0) for t, across in walk]))
     else:
         walker = Moving(Circle((x, y - speed * meeting), radius), (0.0, speed))
     return Scenario(start, GOAL, (walker, *_parked_cars(rng, pitch, empty=(0,))), bounds=BOUNDS)

@@ -45,7 +45,7 @@ class View(NamedTuple):
 
 
 def view_of(scenario: Scenario, paths: list[Floats]) -> View:
-    """The vehicle at all its poses, with room around. Obstacles have no say, so a stray point cannot shrink the scene."""
+    """The body at all its poses, with room around. Obstacles have no say, so a stray point cannot shrink it."""
     poses = np.vstack([scenario.start.pose, scenario.goal, *paths])
     points = place(scenario.vehicle.outline, poses).reshape(-1, 2)
     low, high = points.min(axis=0), points.max(axis=0)
