@@ -1,30 +1,37 @@
 """The figures of one plan and one drive, as `--json` prints them."""
 
 import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from obca_planner.bench.outcome import Figures, failure
-from obca_planner.control import DriveResult
 from obca_planner.planning import PlanResult, least_clearance
 from obca_planner.scenario import Scenario
+from obca_planner.trajectory import PlanarTrajectory, Trajectory
+
+if TYPE_CHECKING:
+    from obca_planner.control import DriveResult
 
 
 def plan_figures(result: PlanResult) -> Figures:
-    trajectory = result.trajectory
-    return {
-        "success": True,
-        "optimized": bool(result.optimized),
-        "duration": trajectory.duration,
-        "length": trajectory.length,
-        "gear_changes": trajectory.gear_changes,
-        "steering_travel": float(abs(np.diff(trajectory.steering)).sum()),
-        "clearance": _finite(result.clearance),
-        "timings": dict(result.timings),
-    }
+    """A least-penetration result has all its figures, and is a failure."""
+    trajectory, worst = result.trajectory, result.penetration
+    figures: Figures = {"success": True, "optimized": bool(result.optimized)}
+    figures |= {"duration": trajectory.duration, "length": trajectory.length}
+    if isinstance(trajectory, PlanarTrajectory):
+        figures["gear_changes"] = trajectory.gear_changes
+    if isinstance(trajectory, Trajectory):
+        figures["steering_travel"] = float(abs(np.diff(trajectory.steering)).sum())
+    figures |= {"clearance": _finite(result.clearance), "timings": dict(result.timings)}
+    if worst is None:
+        return figures
+    message = f"no trajectory is clear. In the least intrusive one, {worst}."
+    return figures | failure("penetration", message) | {"penetration": asdict(worst)}
 
 
-def drive_figures(scenario: Scenario, driven: DriveResult) -> Figures:
+def drive_figures(scenario: Scenario, driven: "DriveResult") -> Figures:
     """To be merged into the plan's. A drive that touches anything has failed, wherever it ends."""
     clearance = least_clearance(scenario, driven.trajectory)
     drive = {

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from obca_planner.bench.queries import Query
-from obca_planner.formats import load_bundled
+from obca_planner.formats import load_bundled, require_planar
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.car import CarState
 
@@ -20,4 +20,4 @@ def hobca_queries(every: int) -> list[Query]:
 
 
 def hobca_scenario(scene: str, start: CarState) -> Scenario:
-    return replace(load_bundled(scene), start=start)
+    return replace(require_planar(load_bundled(scene), "a paper's experiment"), start=start)

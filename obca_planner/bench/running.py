@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from obca_planner.bench.attempts import Driving
 from obca_planner.bench.cases import Case
 from obca_planner.bench.outcome import Figures
 from obca_planner.bench.queries import Query
 from obca_planner.bench.workers import run_cases
-from obca_planner.control import SimulatorSettings
 
 DRIVING_FLAGS = ("drive", "imperfect", "controller")  # those that `Bench.plans` honours
 
@@ -33,11 +33,10 @@ class Bench:
     def plans(self, queries: Sequence[Query]) -> list[Figures]:
         """The rows of planning queries, which are driven too if that was asked for."""
         return self.rows([
-            Case(query.name, partial(query.measure, self._simulator(seed)), query.group)
+            Case(query.name, partial(query.measure, self._driving(seed)), query.group)
             for seed, query in enumerate(queries)
         ])
 
-    def _simulator(self, seed: int) -> SimulatorSettings | None:
-        if self.imperfect:
-            return SimulatorSettings.imperfect(seed)
-        return SimulatorSettings() if self.drive or self.controller else None
+    def _driving(self, seed: int) -> Driving | None:
+        asked = self.drive or self.imperfect or self.controller
+        return Driving(self.controller, self.imperfect, seed) if asked else None

@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from obca_planner import __version__
@@ -10,7 +11,7 @@ from obca_planner.bench.experiments import experiment_names
 from obca_planner.errors import invalid_input
 
 _POSE_FLAGS = ("--start", "--goal")
-_EPILOG = "Exit status: 0 for success, 1 when there is no plan or the car did not park, 2 for bad input."
+_EPILOG = "Exit status: 0 for success, 1 when no plan is clear or the vehicle did not arrive, 2 for bad input."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,10 +49,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_query(parser: argparse.ArgumentParser, motion: str) -> None:
-    parser.add_argument("scenario", metavar="SCENARIO", help="a YAML, JSON or TPCAP file, or: reverse, parallel")
+    parser.add_argument("scenario", metavar="SCENARIO", help=f"a YAML, JSON or TPCAP file, or: {_scene_names()}")
     for flag in _POSE_FLAGS:
         parser.add_argument(
-            flag, nargs=3, type=_number, metavar=("X", "Y", "YAW"), help=f"replace the {flag[2:]} (metres, radians)"
+            flag, nargs=3, type=_number, metavar=("X", "Y", "YAW"),
+            help=f"replace the {flag[2:]}, in metres and radians; in three dimensions, X Y Z",
         )
     parser.add_argument("--out", metavar="FILE.csv", help=f"write the {motion}")
     parser.add_argument("--plot", metavar="FILE", help="draw a picture (.png) or an animation (.gif)")
@@ -64,6 +66,11 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--drive", action="store_true", help="also drive each plan in simulation")
     parser.add_argument("--baseline", metavar="SCRIPT.py", help="with `paper`: time this script too, for a ratio")
     parser.add_argument("--plot", metavar="FILE.png", help="draw the experiment's picture, if it has one")
+
+
+def _scene_names() -> str:
+    """Not by way of `formats`, which would import numpy."""
+    return ", ".join(sorted(file.stem for file in Path(__file__).parents[1].glob("scenes/*.yaml")))
 
 
 def _shield_negative_numbers(argv: Sequence[str]) -> list[str]:

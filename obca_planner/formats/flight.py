@@ -30,7 +30,7 @@ _PLANAR_KEYS = (
 _HOMES = {
     **homes_of([*FLYERS.values(), *_SECTIONS.values()]),
     **{name: f"under `vehicle:`, with `model: {model}`" for model, kind in FLYERS.items() for name in declared(kind)},
-    **{name: "under `vehicle:`" for name in ("model", "radii", *declared(Quadrotor).keys() & declared(FreeFlyer))},
+    **dict.fromkeys(("model", "radii", *(declared(Quadrotor).keys() & declared(FreeFlyer))), "under `vehicle:`"),
     **dict.fromkeys(_KEYS, "at the top level, not indented"),
     **dict.fromkeys(_SOLIDS, "in the list under `obstacles:`"),
     **dict.fromkeys(_PLANAR_KEYS, "to a car or a differential drive, not to a vehicle in three dimensions"),

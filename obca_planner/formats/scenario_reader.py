@@ -5,7 +5,9 @@ import re
 from importlib import resources
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from obca_planner.errors import invalid_input
 from obca_planner.formats.document import Node, parse_document
 from obca_planner.formats.planar import VEHICLES, read_planar
 from obca_planner.formats.text import FileError, FilePath, as_path, file_error, read_text
@@ -15,11 +17,15 @@ from obca_planner.limits import MAX_BODY_PIECES, MAX_FOOTPRINT_VERTICES, MAX_VER
 from obca_planner.scenario import Scenario
 from obca_planner.settings import Setting, suggestion
 
+if TYPE_CHECKING:
+    from obca_planner.flight.scenario import FlightScenario
+
+    AnyScenario = Scenario | FlightScenario
+
 VERSION = 1
 DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 TPCAP_SUFFIXES = (".csv", ".tsv")
 
-_MODEL = Setting("car", "The kind of vehicle", choices=tuple(VEHICLES))
 # Counted apart, since a center may have an x of its own.
 _VERTEX_FORMS = (
     re.compile(r"[\[,-]\s*\[|- +- |- +[-+(.\d]+[ ,;]+[-+.\d]|center"),  # a list in a list, or a round shape's middle
@@ -27,9 +33,10 @@ _VERTEX_FORMS = (
 )
 
 
-def load_scenario(path: FilePath) -> Scenario:
+def load_scenario(path: FilePath) -> "AnyScenario":
     """Read a YAML or JSON scenario, a TPCAP case (.csv), or the bundled scene of that name.
 
+    A quadrotor or a free flyer gives a `FlightScenario`, and any other vehicle a `Scenario`.
     Raises `PlanningError` with the code `invalid_input`, and a message that names the file, the line and the cause.
     """
     file = as_path(path)
@@ -37,6 +44,15 @@ def load_scenario(path: FilePath) -> Scenario:
         return load_bundled(file.name)
     text = read_text(file)
     return read_tpcap(file, text) if file.suffix.lower() in TPCAP_SUFFIXES else _read_document(file, text)
+
+
+def require_planar(scenario: "AnyScenario", purpose: str) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise invalid_input(
+            f"{purpose} needs a car or a differential drive, and vehicle.model is {scenario.vehicle.model}. "
+            "Use `obca plan` for that."
+        )
+    return scenario
 
 
 def bundled_scenes() -> list[str]:
@@ -66,7 +82,7 @@ def _is_map(file: Path) -> bool:
     return isinstance(root, dict) and "image" in root and "start" not in root
 
 
-def load_bundled(name: str) -> Scenario:
+def load_bundled(name: str) -> "AnyScenario":
     file, name, names = Path(name), name.lower(), bundled_scenes()
     if name not in names:
         hint = suggestion(name, names) or f" The scenes are: {', '.join(names)}."
@@ -74,11 +90,18 @@ def load_bundled(name: str) -> Scenario:
     return _read_document(file, (resources.files("obca_planner") / "scenes" / f"{name}.yaml").read_text("utf-8"))
 
 
-def _read_document(path: Path, text: str) -> Scenario:
+def _read_document(path: Path, text: str) -> "AnyScenario":
     _refuse_too_many_points(path, text)
     values, root = Values(path), parse_document(path, text)
     _check_version(values, root)
-    return read_planar(values, root, _model(values, root))
+    node = _child(_child(root, "vehicle"), "model")  # which decides what keys there are
+    model = "car" if node is None else values.text(node, "vehicle.model").lower()
+    if node is None or model in VEHICLES:
+        return read_planar(values, root, model)
+    from obca_planner.formats.flight import FLYERS, read_flight  # which a planar query need not wait for
+
+    models = Setting("car", "The kind of vehicle", choices=(*VEHICLES, *FLYERS))
+    return read_flight(values, root, values.setting(node, "vehicle.model", models))
 
 
 def _refuse_too_many_points(path: Path, text: str) -> None:
@@ -97,12 +120,6 @@ def _check_version(values: Values, root: Node) -> None:
     if node is not None and (version := values.number(node, "version")) != VERSION:
         mend = "Upgrade obca_planner to read it." if version > VERSION else f"Write `version: {VERSION}`."
         raise values.error(node, f"the file is of version {version:g}, and this release reads {VERSION}. {mend}")
-
-
-def _model(values: Values, root: Node) -> str:
-    """Goes before the rest, since it decides which keys there are."""
-    node = _child(_child(root, "vehicle"), "model")
-    return str(_MODEL.default if node is None else values.setting(node, "vehicle.model", _MODEL))
 
 
 def _child(node: Node | None, key: str) -> Node | None:

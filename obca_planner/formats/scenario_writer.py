@@ -3,7 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
@@ -17,26 +17,35 @@ from obca_planner.formats.text import MAX_TEXT_BYTES, FilePath, as_path, file_er
 from obca_planner.geometry.grid import UNKNOWN, OccupancyGrid
 from obca_planner.scenario import Scenario
 
+if TYPE_CHECKING:
+    from obca_planner.formats.scenario_reader import AnyScenario
+
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _TRINARY_GREY = {0: 254, 100: 0, UNKNOWN: 205}
 
 
-def save_scenario(scenario: Scenario, path: FilePath) -> None:
+def save_scenario(scenario: "AnyScenario", path: FilePath) -> None:
     """Write a YAML or JSON file, by its suffix, that `load_scenario` reads back to the same query.
 
     Every setting is spelled out. A map goes beside it, as `map-DIGEST.yaml` and `map-DIGEST.png`: named after its
     content, it is shared by the queries saved in one folder, and never changes under one of them.
     Raises `PlanningError` with the code `invalid_input`.
     """
-    if not isinstance(scenario, Scenario):
+    from obca_planner.flight.scenario import FlightScenario  # which loading a planar query need not wait for
+    from obca_planner.formats.flight import flight_document
+
+    if not isinstance(scenario, Scenario | FlightScenario):
         raise invalid_input(f"save_scenario takes a Scenario and then a path, but got a {type(scenario).__name__}.")
     file = as_path(path)
     if file.suffix.lower() not in DOCUMENT_SUFFIXES:
         raise file_error(file, f"a scenario's name must end in one of: {', '.join(DOCUMENT_SUFFIXES)}.")
-    document = {"version": VERSION, **planar_document(scenario)}
-    if scenario.map is not None:
-        document["map"] = _save_map(scenario.map, file.parent)
-    _write(document, file)
+    if isinstance(scenario, FlightScenario):
+        document = flight_document(scenario)
+    else:
+        document = planar_document(scenario)
+        if scenario.map is not None:
+            document["map"] = _save_map(scenario.map, file.parent)
+    _write({"version": VERSION, **document}, file)
 
 
 def _save_map(grid: OccupancyGrid, folder: Path) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from file_forms import contents, refusal
+from file_forms import contents, refusal, written
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from judging import needs_shared, referee
@@ -77,6 +77,15 @@ def test_a_robot_among_movers_reads_back_exactly(tmp_path, name):
 @pytest.mark.parametrize("name", ["query.yaml", "query.json"])
 def test_a_query_saved_by_the_first_release_opens_whole(name):
     assert contents(load_scenario(RELEASED / name)) == contents(replace(QUERY, map=TRINARY))
+
+
+def test_a_file_s_model_picks_three_dimensions(tmp_path):
+    text = "vehicle: {model: Quadrotor}\nstart: [0, 0, 1]\ngoal: [3, 0, 2]\n"
+    text += "obstacles: [sphere: {center: 1 2 3, radius: 1}]"
+    flight = load_scenario(written(tmp_path / "a.yaml", text))
+    save_scenario(flight, tmp_path / "b.json")
+    assert (flight.goal[:3], flight.obstacles[0].center) == ((3, 0, 2), (1, 2, 3))
+    assert contents(load_scenario(tmp_path / "b.json")) == contents(flight)
 
 
 def test_a_body_reads_back_from_the_text_of_a_parameter():

@@ -1,6 +1,6 @@
 """Parking while a pedestrian crosses the aisle, or a car leaves the next bay: 100 seeded variations of each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,6 @@ from obca_planner.bench.summary import plan_tables, report_of, spread, summarize
 from obca_planner.bench.tables import Figure, Table, side_by_side
 from obca_planner.bench.traffic import leaving_car, pedestrian
 from obca_planner.planning import least_clearance, plan
-from obca_planner.scenario import Scenario
 
 FLAGS = DRIVING_FLAGS
 SEEDS = 100
@@ -26,12 +25,9 @@ _MOVER = (
 
 
 def run(bench: Bench) -> Figures:
-    queries = [
-        Query(f"{name}, seed {seed}", partial(make, seed), name)
-        for name, make in SCENES.items() for seed in range(0, SEEDS, bench.every)
-    ]
-    rows = bench.plans(queries)
-    blind_rows = bench.rows([Case(query.name, partial(_ignoring_movers, query.load)) for query in queries])
+    cases = [(f"{name}, seed {seed}", name, seed) for name in SCENES for seed in range(0, SEEDS, bench.every)]
+    rows = bench.plans([Query(case, partial(SCENES[name], seed), name) for case, name, seed in cases])
+    blind_rows = bench.rows([Case(case, partial(_ignoring_movers, name, seed)) for case, name, seed in cases])
     for row, blind in zip(rows, blind_rows, strict=True):
         row["in_the_way"] = blind.get("in_the_way", False)
         row["delay"] = row["duration"] - blind["duration"] if "duration" in row and blind["success"] else None
@@ -42,8 +38,8 @@ def tables(report: Figures) -> list[Table]:
     return [*plan_tables(report), side_by_side("the mover", _MOVER, report["groups"])]
 
 
-def _ignoring_movers(load: Callable[[], Scenario]) -> Figures:
-    scenario = load()
+def _ignoring_movers(name: str, seed: int) -> Figures:
+    scenario = SCENES[name](seed)
     blind = plan(replace(scenario, obstacles=scenario.static_obstacles)).trajectory
     return {"success": True, "duration": blind.duration, "in_the_way": bool(least_clearance(scenario, blind) <= 0)}
 
