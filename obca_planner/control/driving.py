@@ -2,62 +2,72 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from obca_planner.control.follower import Follower
-from obca_planner.control.progress import Progress
+from obca_planner.control.choice import make_controller
+from obca_planner.control.contacts import Contact, find_contacts
+from obca_planner.control.controller import Controller, Solve
+from obca_planner.control.progress import progress_along
 from obca_planner.control.settings import CONTROL_PERIOD, FollowerSettings, SimulatorSettings
 from obca_planner.control.signals import to_twist
-from obca_planner.control.simulator import SimulatedCar
+from obca_planner.control.simulator import SimulatedVehicle
 from obca_planner.geometry.pose import Pose, wrap_angle
-from obca_planner.scenario import Scenario
-from obca_planner.trajectory import Trajectory
-from obca_planner.vehicles.car import Car, CarState
+from obca_planner.scenario import Scenario, State, Vehicle
+from obca_planner.trajectory import PlanarTrajectory, RobotTrajectory, Trajectory
+from obca_planner.vehicles.car import CarState
 
-ROWS_PER_PERIOD = 4  # the car ramps and then holds within a period, which fewer rows would not show
+ROWS_PER_PERIOD = 4  # the vehicle ramps and then holds within a period, which fewer rows would not show
 REPORTS_BEFORE_THE_PLAN = 20
 
 
 @dataclass(frozen=True, eq=False)
 class DriveResult:
-    """How a simulated drive went. The errors are the true ones, not what the follower believed."""
+    """How a simulated drive went. The errors are the true ones, not what the controller believed."""
 
-    trajectory: Trajectory
+    trajectory: PlanarTrajectory
     """The driven motion."""
     arrived: bool
     reason: str
-    """Why the car did not arrive; empty if it did."""
+    """Why the vehicle did not arrive; empty if it did."""
     tracking_error: float
-    """Greatest distance from the middle of the rear axle to the plan, in metres."""
+    """Greatest distance from the vehicle's pose to the plan, in metres."""
     position_error: float
     """Distance from the plan's last pose at the end, in metres."""
     heading_error: float
     """Angle to the plan's last pose at the end, in radians."""
+    contacts: tuple[Contact, ...] = ()
+    solves: tuple[Solve, ...] = ()
+    """The steps of a receding horizon."""
 
 
 def drive(
     scenario: Scenario,
-    trajectory: Trajectory,
+    trajectory: PlanarTrajectory,
     imperfections: SimulatorSettings | None = None,
     settings: FollowerSettings | None = None,
+    controller: Controller[Any, Any] | None = None,
 ) -> DriveResult:
-    """Follow `trajectory` from the scenario's start with a simulated car, which is perfect by default.
+    """Drive `trajectory` from the scenario's start with a simulated vehicle, which is perfect by default.
 
-    Without `settings`, the follower is told the car's delay, and nothing else about its imperfections.
+    The controller is the scenario's, unless one is given. Without `settings`, it is told the vehicle's delay, and
+    nothing else about its imperfections. The same arguments give the same motion on any machine.
     Raises `PlanningError` if the trajectory is no path that can be followed.
     """
     imperfections = imperfections or SimulatorSettings()
-    follower = Follower(scenario.vehicle, settings or FollowerSettings(delay=imperfections.delay))
-    vehicle = SimulatedCar(scenario.vehicle, scenario.start, imperfections)
-    if not scenario.start.speed:
+    settings = settings or FollowerSettings(delay=imperfections.delay)
+    controller = controller or make_controller(scenario, settings, realtime=False)
+    vehicle = SimulatedVehicle(scenario.vehicle, scenario.start, imperfections)
+    if not any(vehicle.twist):
         for tick in range(-REPORTS_BEFORE_THE_PLAN, 0):
-            follower.observe(vehicle.odometry(tick * CONTROL_PERIOD))
-    follower.observe(vehicle.odometry(0.0))
-    follower.follow(trajectory.poses, trajectory.t)
-    driven = _as_trajectory(_run(follower, vehicle, scenario.vehicle))
+            controller.observe(vehicle.odometry(tick * CONTROL_PERIOD))
+    controller.observe(vehicle.odometry(0.0))
+    controller.see(0.0, scenario.obstacles, scenario.map)
+    controller.follow(trajectory.poses, trajectory.t, start=0.0 if scenario.moving_obstacles else None)
+    states, solves = _run(controller, vehicle)
 
-    status, (x, y, yaw) = follower.status, trajectory.poses[-1]
+    driven, status, (x, y, yaw) = _as_trajectory(states), controller.status, trajectory.poses[-1]
     return DriveResult(
         driven,
         arrived=status.state == "arrived",
@@ -65,32 +75,38 @@ def drive(
         tracking_error=_tracking_error(trajectory, driven, scenario.vehicle),
         position_error=math.hypot(driven.x[-1] - x, driven.y[-1] - y),
         heading_error=float(abs(wrap_angle(driven.yaw[-1] - yaw))),
+        contacts=find_contacts(scenario, driven),
+        solves=tuple(solves),
     )
 
 
-def _run(follower: Follower, vehicle: SimulatedCar, car: Car) -> list[CarState]:
-    """The car's states until the follower arrives or stops, as its supervision makes sure that it does."""
+def _run(controller: Controller[Any, Any], vehicle: SimulatedVehicle) -> tuple[list[State], list[Solve]]:
+    """Until the controller arrives or stops, as its supervision makes sure that it does."""
     states, tick = [vehicle.state], 0
-    while follower.is_active:
-        vehicle.command_twist(*to_twist(follower.step(tick * CONTROL_PERIOD), car))
+    solves: list[Solve] = []
+    while controller.is_active:
+        vehicle.command_twist(*to_twist(controller.step(tick * CONTROL_PERIOD), vehicle.model))
+        if controller.solves and not (solves and solves[-1] is controller.solves[-1]):
+            solves.append(controller.solves[-1])
         for _ in range(ROWS_PER_PERIOD):
             vehicle.advance(CONTROL_PERIOD / ROWS_PER_PERIOD)
             states.append(vehicle.state)
         tick += 1
-        follower.observe(vehicle.odometry(tick * CONTROL_PERIOD))
-    return states
+        controller.observe(vehicle.odometry(tick * CONTROL_PERIOD))
+    return states, solves
 
 
-def _as_trajectory(states: list[CarState]) -> Trajectory:
+def _as_trajectory(states: list[State]) -> PlanarTrajectory:
     interval = CONTROL_PERIOD / ROWS_PER_PERIOD
-    table = np.array(states)
-    x, y, yaw, speed, steering = table.T
-    acceleration = np.r_[np.diff(speed) / interval, 0.0]
-    return Trajectory(np.arange(len(table), dtype=np.float64) * interval, x, y, yaw, speed, steering, acceleration)
+    t, (x, y, yaw, speed, turn) = np.arange(len(states), dtype=np.float64) * interval, np.array(states).T
+    acceleration, turn_rate = (np.r_[np.diff(column) / interval, 0.0] for column in (speed, turn))
+    if isinstance(states[0], CarState):
+        return Trajectory(t, x, y, yaw, speed, turn, acceleration)
+    return RobotTrajectory(t, x, y, yaw, speed, turn, acceleration, turn_rate)
 
 
-def _tracking_error(plan: Trajectory, driven: Trajectory, car: Car) -> float:
-    progress, worst = Progress(plan, car), 0.0
+def _tracking_error(plan: PlanarTrajectory, driven: PlanarTrajectory, vehicle: Vehicle) -> float:
+    progress, worst = progress_along(plan, vehicle), 0.0
     rows = np.column_stack([driven.poses, driven.speed])[:: 2 * ROWS_PER_PERIOD]
     for *pose, speed in rows.tolist():
         progress.update(Pose(*pose), speed)

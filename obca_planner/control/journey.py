@@ -5,8 +5,8 @@ import numpy as np
 from obca_planner.control.leg_driver import LegDriver
 from obca_planner.control.reference import SAME_FIT, Reference, misfit
 from obca_planner.control.response import Response
-from obca_planner.control.settings import FollowerSettings
-from obca_planner.control.signals import Odometry
+from obca_planner.control.settings import HURRY, ON_TIME, FollowerSettings
+from obca_planner.control.signals import Command, Odometry
 from obca_planner.control.supervision import Fault, check_tracking
 from obca_planner.geometry.pose import Pose
 from obca_planner.vehicles.car import Car
@@ -15,10 +15,12 @@ HANDOVER_HORIZON = 3.0  # s of driving, beyond the braking distance, within whic
 
 
 class Journey:
-    """Which leg the car is on, and where. Call `begin` first."""
+    """Which leg the car is on, and where. Call `begin` and `set_clock` first."""
 
     leg: int
     driver: LegDriver
+    _began: float  # when the path's own clock stood at 0
+    _is_punctual: bool
 
     def __init__(self, reference: Reference, car: Car, settings: FollowerSettings, response: Response) -> None:
         self.reference = reference
@@ -35,6 +37,22 @@ class Journey:
         """Whether the car is still on its way to where the next path starts."""
         return self._hands_over and not self.blind and not self.driver.at_end and not self.driver.finished
 
+    def wanted(self, now: float, dt: float, braking: bool) -> Command:
+        """The car also brakes where the path's times say to wait, as those of a plan do that yields to something."""
+        driver = self.driver
+        if driver.leg.times is None or driver.wheel_turn:
+            return driver.wanted(dt, braking)
+        lead = driver.leg.time_at(driver.s) - (now + self._response.speed_delay - self._began)
+        driver.pace = HURRY if self._is_punctual and lead < -ON_TIME else 1.0
+        return driver.wanted(dt, braking or lead > ON_TIME)
+
+    def set_clock(self, start: float | None, now: float) -> None:
+        """Without a `start`, the path's times count from where the car joins it, and lost time is not made up."""
+        driver, self._is_punctual = self.driver, start is not None
+        standing_at_start = not self.leg and driver.s < SAME_FIT * self._car.length and not self._response.sent.speed
+        joined_at = 0.0 if standing_at_start else driver.leg.time_at(driver.s)
+        self._began = now - joined_at if start is None else start
+
     def begin(self, leg: int, s: float, estimate: Odometry, now: float, wheel_known: bool) -> None:
         self.leg, self._believed = leg, estimate
         self.driver = LegDriver(self.reference.legs[leg], s, self._car, self._settings, self._response)
@@ -46,7 +64,7 @@ class Journey:
         if not self.blind:
             before = driver.offset
             driver.locate(estimate, now)
-            fault = check_tracking(driver.leg, driver.offset, self._settings)
+            fault = check_tracking(*driver.leg.errors(driver.offset), self._settings)
             if fault is None:
                 self._believed = estimate
                 return None

@@ -22,13 +22,14 @@ class Leg:
     """Poses, curvatures and speeds against the distance `s` from the leg's start.
 
     `direction` is 1 forward and -1 in reverse. Speeds are magnitudes. A curvature is tan(steering) / wheelbase in
-    either gear. Beyond either end, the leg continues on its last arc.
+    either gear. Beyond either end, the leg continues on its last arc. `times` are the path's own, if it has any.
     """
 
-    def __init__(self, direction: int, s: Floats, poses: Floats, curvature: Floats, speed: Floats) -> None:
+    def __init__(
+        self, direction: int, s: Floats, poses: Floats, curvature: Floats, speed: Floats, times: Floats | None = None
+    ) -> None:
         self.direction = direction
-        self.s = s
-        self.poses = poses
+        self.s, self.poses, self.curvature, self.speed, self.times = s, poses, curvature, speed, times
         self.length = float(s[-1])
         # Lists, because the follower looks up single values, and numpy is slow at that.
         self._s: list[float] = s.tolist()
@@ -54,6 +55,10 @@ class Leg:
         """Linear in the speed's square, which is exact under constant acceleration."""
         return math.sqrt(max(self._interpolate(self._speed_squared, s), 0.0))
 
+    def time_at(self, s: float) -> float:
+        """By the path's own times, and 0 if it has none."""
+        return 0.0 if self.times is None else float(np.interp(s, self.s, self.times))
+
     def project(self, pose: Pose, near: float) -> Offset:
         """The foot of the perpendicular from `pose` that is reached by sliding along the leg from `near`."""
         s = near
@@ -65,6 +70,10 @@ class Leg:
             if abs(ahead) < 1e-4:
                 break
         return Offset(s, cos * dy - sin * dx, wrap_angle(pose.yaw - yaw))
+
+    def errors(self, offset: Offset) -> tuple[float, float]:
+        """The distance and the angle to the leg."""
+        return math.hypot(offset.lateral, self.overhang(offset.s)), abs(offset.heading)
 
     def overhang(self, s: float) -> float:
         """How far `s` lies before the start or past the end."""

@@ -26,7 +26,7 @@ def profiled_leg(direction: int, s: Floats, poses: Floats, times: Floats | None,
     steering_per_metre = abs(np.gradient(np.arctan(car.wheelbase * curvature), s))
     speed = np.minimum(speed, share * car.max_steering_rate / np.maximum(steering_per_metre, 1e-9))
     speed[-1] = 0.0
-    return Leg(direction, s, poses, curvature, _within_acceleration(s, speed, share * car.max_acceleration))
+    return Leg(direction, s, poses, curvature, within_acceleration(s, speed, share * car.max_acceleration), times)
 
 
 def _turn_rate(s: Floats, yaw: Floats, window: float) -> Floats:
@@ -36,7 +36,7 @@ def _turn_rate(s: Floats, yaw: Floats, window: float) -> Floats:
     return (np.interp(start + window, s, yaw) - np.interp(start, s, yaw)) / window
 
 
-def _within_acceleration(s: Floats, speed: Floats, acceleration: float) -> Floats:
+def within_acceleration(s: Floats, speed: Floats, acceleration: float) -> Floats:
     """The fastest profile below `speed` whose square changes by at most 2 `acceleration` a metre."""
     reach = 2 * acceleration * s
     speeding_up = np.minimum.accumulate(speed**2 - reach) + reach

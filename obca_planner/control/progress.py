@@ -1,13 +1,19 @@
-"""Where a car is along a trajectory, for those who watch it rather than drive it."""
+"""Where a vehicle is along a trajectory, for those who watch it rather than drive it."""
+
+import math
 
 import numpy as np
 
 from obca_planner.control import cusps
 from obca_planner.control.leg import Leg, Offset
+from obca_planner.control.playback import Playback
 from obca_planner.control.reference import SAME_FIT, misfit
-from obca_planner.control.signals import STANDSTILL
+from obca_planner.control.settings import CONTROL_PERIOD
+from obca_planner.control.signals import STANDSTILL, Command
+from obca_planner.control.timetable import Timetable
 from obca_planner.geometry.pose import Pose
-from obca_planner.trajectory import Trajectory
+from obca_planner.scenario import Vehicle
+from obca_planner.trajectory import PlanarTrajectory, Trajectory
 from obca_planner.vehicles.car import Car
 
 CUSP_REACH = 0.03  # of the car's length; a car that came this near to a leg's end may have gone on to the next
@@ -93,3 +99,41 @@ class Progress:
             unexplained = min(self._legs[self._leg].length - self._s, 2 * doubt) + doubt / 2 * (index - self._leg)
         wrong_gear = leg.direction * speed < -STANDSTILL
         return misfit(leg, place, self._car) + unexplained + doubt * wrong_gear
+
+
+class RobotProgress:
+    """`Progress` for a differential drive, which also gets further by turning on the spot."""
+
+    def __init__(self, trajectory: PlanarTrajectory, robot: Vehicle) -> None:
+        self._robot, self._began = robot, float(trajectory.t[0])
+        self._timetable = Timetable(trajectory.t - self._began, trajectory.states, robot)
+        self._s = 0.0
+        self.time, self.offset = self._began, 0.0
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._timetable.s[-1] - self._s < CUSP_REACH * self._robot.length)
+
+    def update(self, pose: Pose, speed: float) -> float:
+        if np.isfinite([*pose[:3], speed]).all():
+            self._s = self._timetable.advance(self._s, Pose(*pose[:3]), speed)
+            time = self._timetable.arrival_at(self._s)
+            self.time, self.offset = self._began + time, math.dist(pose[:2], self._timetable.at(time)[:2])
+        return self.time
+
+    def time_after(self, seconds: float) -> float:
+        return min(self.time + seconds, self._began + self._timetable.duration)
+
+    def rest_time(self, speed: float, reaction: float = 0.0) -> float:
+        time = self.time_after(reaction) - self._began
+        planned_speed, yaw_rate = self._timetable.at(time)[3:]
+        playback = Playback(self._timetable, self._robot, time, Command(max(speed, planned_speed, key=abs), yaw_rate))
+        while playback.pace and not playback.ended:
+            playback.advance(CONTROL_PERIOD, 0.0)
+        return self.time_after(playback.time + self._began - self.time)
+
+
+def progress_along(trajectory: PlanarTrajectory, vehicle: Vehicle) -> Progress | RobotProgress:
+    if isinstance(trajectory, Trajectory) and isinstance(vehicle, Car):
+        return Progress(trajectory, vehicle)
+    return RobotProgress(trajectory, vehicle)

@@ -14,6 +14,7 @@ from obca_planner.control.smoothing import is_drivable, smoothed
 from obca_planner.errors import invalid_input
 from obca_planner.geometry.pose import Floats, Pose, wrap_angle
 from obca_planner.limits import MAX_COORDINATE, MAX_ROUTE_LENGTH
+from obca_planner.scenario import Vehicle
 from obca_planner.vehicles.car import Car
 
 MAX_PATH_LENGTH = 10 * MAX_ROUTE_LENGTH  # m
@@ -21,12 +22,17 @@ SHARPEST_END = math.pi / 4  # between a path's direction and the heading at its 
 SAME_FIT = 0.01  # of the car's length; two places on a path that fit the car this nearly alike cannot be told apart
 
 
+class Goal(NamedTuple):
+    x: float
+    y: float
+    yaw: float | None  # None if the path does not say
+
+
 class Reference(NamedTuple):
-    """Legs in driving order, of which a path that stays in one place has none. An unknown `goal_yaw` is None."""
+    """Legs in driving order, of which a path that stays in one place has none."""
 
     legs: list[Leg]
-    goal: tuple[float, float]
-    goal_yaw: float | None
+    goal: Goal
 
 
 def build_reference(
@@ -37,11 +43,11 @@ def build_reference(
     Headings and times are ignored where they do not describe a motion along the positions; then `facing`, the car's
     heading, picks the first gear. Smoothing moves a rough path by up to `max_deviation`. Raises `PlanningError`.
     """
-    table = _checked_poses(poses, car)
-    stamps = _usable_times(times, table, car)
+    table = checked_poses(poses, car)
+    stamps = usable_times(times, table, car)
     noise = cusps.position_noise(table)
     turned_goal = _straighten_ends(table, car)
-    oriented = _has_headings(table, 10 * noise, facing)
+    oriented = has_headings(table, 10 * noise, facing)
     goal_yaw = _goal_yaw(table, oriented) if turned_goal is None else turned_goal
     if oriented:
         table[:, 2] = np.unwrap(table[:, 2])
@@ -58,7 +64,7 @@ def build_reference(
     for stretch in stretches:
         known_headings = oriented, aims_at_goal if stretch is stretches[-1] else oriented
         legs.append(_leg(stretch, table, stamps, car, known_headings, max_deviation))
-    return Reference(legs, (float(table[-1, 0]), float(table[-1, 1])), goal_yaw)
+    return Reference(legs, Goal(float(table[-1, 0]), float(table[-1, 1]), goal_yaw))
 
 
 def misfit(leg: Leg, offset: Offset, car: Car) -> float:
@@ -102,7 +108,7 @@ def _leg(
     return profiled_leg(direction, s, poses, times, car)
 
 
-def _checked_poses(poses: ArrayLike, car: Car) -> Floats:
+def checked_poses(poses: ArrayLike, vehicle: Vehicle) -> Floats:
     try:
         table = np.array(poses, dtype=float)
     except (TypeError, ValueError):
@@ -114,18 +120,18 @@ def _checked_poses(poses: ArrayLike, car: Car) -> Floats:
         row = int(sound.argmin())
         raise invalid_input(f"pose {row} of the path is {table[row].tolist()}, but must be finite and on Earth.")
     steps = cusps.step_lengths(table)
-    _refuse_jumps(steps, car)
+    _refuse_jumps(steps, vehicle)
     if steps.sum() > MAX_PATH_LENGTH:
         raise invalid_input(f"the path is {steps.sum():.6g} m long, and the limit is {MAX_PATH_LENGTH:g} m.")
     return table if len(table) > 1 else table[[0, 0]]
 
 
-def _refuse_jumps(steps: Floats, car: Car) -> None:
+def _refuse_jumps(steps: Floats, vehicle: Vehicle) -> None:
     rows = np.flatnonzero(steps > cusps.SAME_PLACE)
     if len(rows) < 3:
         return
     usual = np.median(sliding_window_view(np.pad(steps[rows], 4, mode="reflect"), 9), axis=1)
-    jumps = rows[(steps[rows] > 8 * usual) & (steps[rows] > 0.1 * car.length)]
+    jumps = rows[(steps[rows] > 8 * usual) & (steps[rows] > 0.1 * vehicle.length)]
     if len(jumps):
         raise invalid_input(
             f"the path jumps by {steps[jumps[0]]:.3g} m after pose {jumps[0]}, far more than its other steps. "
@@ -133,7 +139,7 @@ def _refuse_jumps(steps: Floats, car: Car) -> None:
         )
 
 
-def _usable_times(times: ArrayLike | None, table: Floats, car: Car) -> Floats | None:
+def usable_times(times: ArrayLike | None, table: Floats, vehicle: Vehicle) -> Floats | None:
     """Seconds from the first pose, unless the stamps stand still, go back, or say only when the path was written."""
     if times is None:
         return None
@@ -142,7 +148,7 @@ def _usable_times(times: ArrayLike | None, table: Floats, car: Car) -> Floats | 
         return None
     steps, intervals = cusps.step_lengths(table), np.diff(stamps)
     in_order = (intervals >= 0).all() and (intervals[steps > cusps.SAME_PLACE] > 0).all()
-    plausible = steps.sum() <= 3 * max(car.max_speed, car.max_reverse_speed) * intervals.sum()
+    plausible = steps.sum() <= 3 * max(vehicle.max_speed, vehicle.max_reverse_speed) * intervals.sum()
     return stamps - stamps[0] if in_order and plausible else None
 
 
@@ -158,7 +164,7 @@ def _straighten_ends(table: Floats, car: Car) -> float | None:
     return None if table[-1, 2] == goal_yaw else goal_yaw
 
 
-def _has_headings(table: Floats, spacing: float, facing: float | None) -> bool:
+def has_headings(table: Floats, spacing: float, facing: float | None) -> bool:
     """Whether the third column holds the body's heading: it lies along the path, and does not flip at a cusp."""
     if table.shape[1] < 3 or (np.cos(np.diff(table[:, 2])) < -0.5).any():
         return False

@@ -6,8 +6,9 @@ from bisect import bisect_right
 import numpy as np
 
 from obca_planner.control.settings import CONTROL_PERIOD, MAX_DELAY, FollowerSettings
-from obca_planner.control.signals import STANDSTILL, Command, Odometry, along_arc, clamp, move_towards
+from obca_planner.control.signals import STANDSTILL, Command, Odometry, along_arc, clamp, move_towards, steering_limits
 from obca_planner.geometry.pose import Pose
+from obca_planner.scenario import Vehicle
 from obca_planner.vehicles.car import Car
 
 REMEMBERED_COMMANDS = 2000  # enough for the longest braking without odometry
@@ -17,7 +18,7 @@ YAW_RATE_NOISE = 0.003  # rad/s
 TIMING_NOISE = 0.05  # s
 FORGETTING = 2e-4  # share of what is known that fades with each sample
 # Standard deviations of gain, delay and offset before any data. An offset of the speed would pass for a delay.
-SPEED_SPREADS, STEERING_SPREADS = (0.02, 0.15, 0.0), (0.05, 0.15, 0.02)
+SPEED_SPREADS, STEERING_SPREADS, YAW_RATE_SPREADS = (0.02, 0.15, 0.0), (0.05, 0.15, 0.02), (0.05, 0.15, 0.0)
 
 
 class Actuator:
@@ -85,16 +86,17 @@ class _Fit:
 class Response:
     """The speed and the steering as rate-limited and then delayed. To first order, a lag is a delay too."""
 
-    def __init__(self, car: Car, settings: FollowerSettings) -> None:
+    def __init__(self, vehicle: Vehicle, settings: FollowerSettings) -> None:
         self.sent = Command(0.0, 0.0)
-        self.configure(car, settings)
+        self.configure(vehicle, settings)
 
-    def configure(self, car: Car, settings: FollowerSettings) -> None:
+    def configure(self, vehicle: Vehicle, settings: FollowerSettings) -> None:
         """Start again from the settings, without what has been learnt."""
-        self._car = car
+        self._vehicle = vehicle
         self._adapt = settings.adapt
         self._speed_fit = _Fit(settings.delay, SPEED_SPREADS)
-        self._steering_fit = _Fit(settings.delay + settings.steering_lag, STEERING_SPREADS)
+        spreads = STEERING_SPREADS if isinstance(vehicle, Car) else YAW_RATE_SPREADS
+        self._steering_fit = _Fit(settings.delay + settings.steering_lag, spreads)
         self.assume(self.sent)
 
     @property
@@ -110,11 +112,16 @@ class Response:
         """How much later the steering answers than the speed."""
         return max(self.steering_delay - self.speed_delay, 0.0)
 
+    @property
+    def stopping_delay(self) -> float:
+        """Until the vehicle stands, which a robot does not while it turns."""
+        return self.speed_delay + (0.0 if isinstance(self._vehicle, Car) else self.steering_lag)
+
     def assume(self, command: Command) -> None:
         """Forget what was sent, and take it that the vehicle has been doing `command`."""
         self.sent = command
-        self._speed = Actuator(self._car.max_acceleration, command.speed)
-        self._steering = Actuator(self._car.max_steering_rate, command.steering)
+        self._speed = Actuator(self._vehicle.max_acceleration, command.speed)
+        self._steering = Actuator(steering_limits(self._vehicle)[1], command.steering)
 
     def record(self, t: float, command: Command) -> None:
         self.sent = command
@@ -122,30 +129,41 @@ class Response:
         self._steering.command(t, command.steering)
 
     def learn(self, report: Odometry) -> None:
-        car = self._car
-        if not self._adapt or abs(report.speed) < STANDSTILL:
+        vehicle, rolling = self._vehicle, abs(report.speed) >= STANDSTILL
+        if not self._adapt:
             return
-        then, scale = report.t - self.speed_delay, max(car.max_speed, car.max_reverse_speed)
-        speed, acceleration = self._speed.blurred(then, 0.0)
-        self._speed_fit.update(report.speed / scale, speed / scale, acceleration / scale, 0.01)
+        if rolling:
+            then, scale = report.t - self.speed_delay, max(vehicle.max_speed, vehicle.max_reverse_speed)
+            speed, acceleration = self._speed.blurred(then, 0.0)
+            self._speed_fit.update(report.speed / scale, speed / scale, acceleration / scale, 0.01)
         if not report.yaw_rate:  # left unset, or there is nothing to learn
             return
 
-        then, scale = report.t - self.steering_delay, car.max_curvature
+        then = report.t - self.steering_delay
         steering, steering_rate = self._steering.blurred(then, 2 * self.steering_lag)  # a lag blurs as it delays
-        tangent, full_turn = math.tan(steering), report.speed * scale
-        self._steering_fit.update(
-            report.yaw_rate / full_turn,
-            tangent / car.wheelbase / scale,
-            (1 + tangent**2) * steering_rate / car.wheelbase / scale,
-            0.02 + YAW_RATE_NOISE / abs(full_turn),
-        )
+        if not isinstance(vehicle, Car):
+            scale = vehicle.max_yaw_rate
+            self._steering_fit.update(report.yaw_rate / scale, steering / scale, steering_rate / scale, 0.02)
+        elif rolling:
+            tangent, scale = math.tan(steering), vehicle.max_curvature
+            full_turn = report.speed * scale
+            self._steering_fit.update(
+                report.yaw_rate / full_turn,
+                tangent / vehicle.wheelbase / scale,
+                (1 + tangent**2) * steering_rate / vehicle.wheelbase / scale,
+                0.02 + YAW_RATE_NOISE / abs(full_turn),
+            )
 
-    def steering_for(self, curvature: float) -> float:
-        """The command, within the lock, that makes the vehicle drive `curvature`."""
-        car, fit = self._car, self._steering_fit
-        steering = math.atan(car.wheelbase * (curvature - fit.offset * car.max_curvature) / fit.gain)
-        return clamp(steering, -car.max_steering_angle, car.max_steering_angle)
+    def steering_for(self, turn: float) -> float:
+        """The command, within its limit, that makes a car drive the curvature `turn`, or a robot that yaw rate."""
+        vehicle, fit, (most, _) = self._vehicle, self._steering_fit, steering_limits(self._vehicle)
+        if not isinstance(vehicle, Car):
+            return clamp(turn / fit.gain, -most, most)
+        return clamp(math.atan(vehicle.wheelbase * (turn - fit.offset * vehicle.max_curvature) / fit.gain), -most, most)
+
+    def turn_at(self, t: float) -> float:
+        """The curvature or yaw rate that the commands so far give at a time."""
+        return self._turn_of(self._steering.blurred(t - self.steering_delay, 2 * self.steering_lag)[0])
 
     def travel(self, since: float, until: float) -> float:
         """The signed distance that the commands so far make the vehicle cover between two times."""
@@ -153,13 +171,18 @@ class Response:
 
     def predict(self, start: Odometry, until: float) -> Pose:
         """Where the commands so far take the vehicle from `start`."""
-        car, fit, (t, x, y, yaw) = self._car, self._steering_fit, start[:4]
+        delay, (t, x, y, yaw) = self.steering_delay, start[:4]
         steps = min(math.ceil((until - t) / PREDICTION_STEP - 1e-3), MAX_PREDICTION_STEPS)
         for _ in range(steps):
             dt = (until - start.t) / steps
-            steering = (self._steering.integral(t + dt - fit.delay) - self._steering.integral(t - fit.delay)) / dt
-            curvature = fit.gain * math.tan(steering) / car.wheelbase + fit.offset * car.max_curvature
+            turn = self._turn_of((self._steering.integral(t + dt - delay) - self._steering.integral(t - delay)) / dt)
             distance = self.travel(t, t + dt)
-            x, y, yaw = along_arc(x, y, yaw, distance, distance * curvature)
+            x, y, yaw = along_arc(x, y, yaw, distance, turn * (distance if isinstance(self._vehicle, Car) else dt))
             t += dt
         return Pose(x, y, yaw)
+
+    def _turn_of(self, steering: float) -> float:
+        vehicle, fit = self._vehicle, self._steering_fit
+        if not isinstance(vehicle, Car):
+            return fit.gain * steering
+        return fit.gain * math.tan(steering) / vehicle.wheelbase + fit.offset * vehicle.max_curvature

@@ -1,4 +1,4 @@
-"""Settings of the follower and of the simulated car."""
+"""Settings of the controllers and of the simulated vehicle."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from obca_planner.settings import SettingGroup, setting
 
 CONTROL_PERIOD = 0.05  # s
 MAX_DELAY = 1.0  # s
+ON_TIME = 0.1  # s by which a vehicle may be ahead of a path's times, or behind them, and do nothing about it
+HURRY = 1.04  # times the path's speeds, to make up time; a plan leaves that much of the limits by default
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,10 @@ class SimulatorSettings(SettingGroup):
     section: ClassVar[str] = "simulator"
 
     delay: float = setting(0.0, "Time from a command to the car's response", "s", low=0.0, high=MAX_DELAY)
-    steering_lag: float = setting(0.0, "Time constant of the steering", "s", low=0.0, high=MAX_DELAY)
+    steering_lag: float = setting(0.0, "Time constant of the steering or yaw rate", "s", low=0.0, high=MAX_DELAY)
     position_noise: float = setting(0.0, "Standard deviation of the reported x and y", "m", low=0.0, high=1.0)
     heading_noise: float = setting(0.0, "Standard deviation of the reported heading", "rad", low=0.0, high=0.2)
-    wheelbase_error: float = setting(0.0, "Share by which the true wheelbase is longer", low=-0.5, high=0.5)
+    wheelbase_error: float = setting(0.0, "Share by which the true wheelbase or track is longer", low=-0.5, high=0.5)
     seed: int = setting(0, "Seed of the noise", low=0, high=2**31 - 1)
     command_timeout: float = setting(0.5, "Silence after which the car brakes", "s", low=0.1, high=60.0)
 

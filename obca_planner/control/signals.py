@@ -1,16 +1,17 @@
-"""What passes between the follower and a vehicle."""
+"""What passes between a controller and a vehicle."""
 
 import math
 from typing import NamedTuple
 
 from obca_planner.geometry.pose import Pose
+from obca_planner.scenario import Vehicle
 from obca_planner.vehicles.car import Car
 
-STANDSTILL = 0.01  # m/s of measured speed below which a car counts as at rest
+STANDSTILL = 0.01  # m/s of measured speed below which a vehicle counts as at rest
 
 
 class Odometry(NamedTuple):
-    """The middle of the rear axle at time `t`, in the path's frame."""
+    """The vehicle's pose, which for a car is the middle of its rear axle, at time `t`, in the path's frame."""
 
     t: float
     x: float
@@ -25,22 +26,55 @@ class Odometry(NamedTuple):
 
 
 class Command(NamedTuple):
-    """The speed (negative in reverse) and steering angle that the vehicle should move towards."""
+    """The speed (negative in reverse) and steering angle that the vehicle should move towards.
+
+    A differential drive steers by its yaw rate, so that is what `steering` holds for it.
+    """
 
     speed: float
     steering: float
 
 
-def to_twist(command: Command, car: Car) -> tuple[float, float]:
-    """A Twist's `linear.x` and `angular.z`. The steering angle is lost when the speed is zero."""
-    return command.speed, command.speed * math.tan(command.steering) / car.wheelbase
+def to_twist(command: Command, vehicle: Vehicle) -> tuple[float, float]:
+    """A Twist's `linear.x` and `angular.z`. A car's steering angle is lost when the speed is zero."""
+    if not isinstance(vehicle, Car):
+        return command.speed, command.steering
+    return command.speed, command.speed * math.tan(command.steering) / vehicle.wheelbase
 
 
-def from_twist(linear_x: float, angular_z: float, car: Car, held_steering: float) -> Command:
-    """The inverse of `to_twist`. At zero speed the wheel stays at `held_steering`."""
+def from_twist(linear_x: float, angular_z: float, vehicle: Vehicle, held_steering: float) -> Command:
+    """The inverse of `to_twist`. At zero speed a car's wheel stays at `held_steering`."""
+    if not isinstance(vehicle, Car):
+        return Command(linear_x, angular_z)
     if abs(linear_x) < 1e-6:
         return Command(0.0, held_steering)
-    return Command(linear_x, math.atan(car.wheelbase * angular_z / linear_x))
+    return Command(linear_x, math.atan(vehicle.wheelbase * angular_z / linear_x))
+
+
+def standstill(last: Command, vehicle: Vehicle) -> Command:
+    """The command to stand, which leaves a car's wheel where it is."""
+    return from_twist(0.0, 0.0, vehicle, last.steering)
+
+
+def steering_limits(vehicle: Vehicle) -> tuple[float, float]:
+    """The limits on a command's `steering`, and on its rate."""
+    if isinstance(vehicle, Car):
+        return vehicle.max_steering_angle, vehicle.max_steering_rate
+    return vehicle.max_yaw_rate, vehicle.max_yaw_acceleration
+
+
+def within_limits(command: Command, vehicle: Vehicle) -> Command:
+    most, _ = steering_limits(vehicle)
+    speed = clamp(command.speed, -vehicle.max_reverse_speed, vehicle.max_speed)
+    return Command(speed, clamp(command.steering, -most, most))
+
+
+def ramped(present: Command, wanted: Command, vehicle: Vehicle, dt: float) -> Command:
+    """As near to `wanted` as the vehicle can come in `dt`."""
+    return Command(
+        move_towards(present.speed, wanted.speed, vehicle.max_acceleration * dt),
+        move_towards(present.steering, wanted.steering, steering_limits(vehicle)[1] * dt),
+    )
 
 
 def clamp(value: float, low: float, high: float) -> float:

@@ -1,51 +1,60 @@
-"""A rate-limited kinematic bicycle, with the faults of a real car on request."""
+"""A rate-limited kinematic bicycle or differential drive, with the faults of a real one on request."""
 
 import math
 import random
 from collections import deque
 
 from obca_planner.control.settings import SimulatorSettings
-from obca_planner.control.signals import Command, Odometry, along_arc, clamp, from_twist, move_towards
+from obca_planner.control.signals import (
+    Command,
+    Odometry,
+    along_arc,
+    from_twist,
+    ramped,
+    standstill,
+    to_twist,
+    within_limits,
+)
 from obca_planner.geometry.pose import wrap_angle
 from obca_planner.geometry.shapes import checked_numbers
+from obca_planner.scenario import State, Vehicle
 from obca_planner.vehicles.car import Car, CarState
+from obca_planner.vehicles.differential import RobotState
 
 MAX_STEP = 0.0125  # s of one integration step
 SAME_INSTANT = 1e-9  # s
+STICTION = 1e-3  # rad/s below which a robot that is told not to turn does not
 
 
-class SimulatedCar:
-    """Moves its speed and steering towards the last command, within the car's limits. `state` is the truth."""
+class SimulatedVehicle:
+    """Moves its speed, and its steering or yaw rate, towards the last command, within limits. `state` is the truth."""
 
-    def __init__(self, car: Car, state: CarState, settings: SimulatorSettings | None = None) -> None:
-        self._car = car
+    def __init__(self, vehicle: Vehicle, state: State, settings: SimulatorSettings | None = None) -> None:
+        self.model = vehicle
+        self._kind: type[State] = CarState if isinstance(vehicle, Car) else RobotState
         self._settings = settings or SimulatorSettings()
-        self._wheelbase = car.wheelbase * (1 + self._settings.wheelbase_error)
+        self._turning = 1 / (1 + self._settings.wheelbase_error)  # the share of its model's turn that it makes
         self._random = random.Random(self._settings.seed)
         self.reset(state)
 
-    def reset(self, state: CarState) -> None:
-        """Put the car in `state`, and forget every command. Raises `PlanningError` unless the state is finite."""
-        self.state = CarState(*checked_numbers("the car's state", state, CarState._fields, optional=2))
+    def reset(self, state: State) -> None:
+        """Put the vehicle in `state`, and forget every command. Raises `PlanningError` unless the state is finite."""
+        self.state = self._kind(*checked_numbers("the vehicle's state", state, self._kind._fields, optional=2))
         self._clock = self._commanded_at = 0.0
-        self._target = self._newest = Command(self.state.speed, self.state.steering)
-        self._servo = self.state.steering  # what the wheel lags behind
+        self._target = self._newest = Command(*self.state[3:])
+        self._actual = self._servo = self._target  # the steering lags behind the servo
         self._in_transit: deque[tuple[float, Command]] = deque()
 
     def command(self, command: Command) -> None:
-        """Obey `command` after the delay. One that is not finite brakes the car."""
+        """Obey `command` after the delay. One that is not finite brakes the vehicle."""
         if not all(map(math.isfinite, command)):
-            command = Command(0.0, self._newest.steering)
-        car = self._car
-        self._newest = Command(
-            clamp(command.speed, -car.max_reverse_speed, car.max_speed),
-            clamp(command.steering, -car.max_steering_angle, car.max_steering_angle),
-        )
+            command = standstill(self._newest, self.model)
+        self._newest = within_limits(command, self.model)
         self._in_transit.append((self._clock + self._settings.delay, self._newest))
 
     def command_twist(self, linear_x: float, angular_z: float) -> None:
-        finite = math.isfinite(linear_x) and math.isfinite(angular_z)
-        self.command(from_twist(linear_x if finite else 0.0, angular_z, self._car, self._newest.steering))
+        twist = (linear_x, angular_z) if math.isfinite(linear_x) and math.isfinite(angular_z) else (0.0, 0.0)
+        self.command(from_twist(*twist, self.model, self._newest.steering))
 
     def advance(self, duration: float) -> None:
         """Let `duration` seconds pass."""
@@ -55,32 +64,37 @@ class SimulatedCar:
             until = min(end, self._in_transit[0][0]) if self._in_transit else end
             self._integrate(min(MAX_STEP, until - self._clock))
 
+    @property
+    def twist(self) -> tuple[float, float]:
+        """The true speed and yaw rate."""
+        speed, yaw_rate = to_twist(self._actual, self.model)
+        return speed, yaw_rate * self._turning
+
     def odometry(self, t: float) -> Odometry:
-        """What the car reports now, stamped `t`. The pose is noisy; speed and yaw rate are exact."""
-        x, y, yaw, speed, steering = self.state
-        noise, settings = self._random.gauss, self._settings
+        """What the vehicle reports now, stamped `t`. The pose is noisy; speed and yaw rate are exact."""
+        noise, settings, (x, y, yaw) = self._random.gauss, self._settings, self.state[:3]
         return Odometry(
             t,
             noise(x, settings.position_noise),
             noise(y, settings.position_noise),
             wrap_angle(noise(yaw, settings.heading_noise)),
-            speed,
-            speed * math.tan(steering) / self._wheelbase,
+            *self.twist,
         )
 
     def _receive(self) -> None:
         while self._in_transit and self._in_transit[0][0] <= self._clock + SAME_INSTANT:
             self._commanded_at, self._target = self._in_transit.popleft()
         if self._clock - self._commanded_at > self._settings.command_timeout:
-            self._target = Command(0.0, self._target.steering)
+            self._target = standstill(self._target, self.model)
 
     def _integrate(self, dt: float) -> None:
-        x, y, yaw, speed, steering = self.state
-        new_speed = move_towards(speed, self._target.speed, self._car.max_acceleration * dt)
-        self._servo = move_towards(self._servo, self._target.steering, self._car.max_steering_rate * dt)
-        lag = self._settings.steering_lag
-        new_steering = self._servo + (steering - self._servo) * math.exp(-dt / lag) if lag else self._servo
-        distance = (speed + new_speed) / 2 * dt
-        turn = distance * math.tan((steering + new_steering) / 2) / self._wheelbase
-        self.state = CarState(*along_arc(x, y, yaw, distance, turn), new_speed, new_steering)
+        before, lag, is_car = self._actual, self._settings.steering_lag, self._kind is CarState
+        speed, steering = self._servo = ramped(self._servo, self._target, self.model, dt)
+        if lag and (is_car or steering or abs(before.steering) > STICTION):
+            steering += (before.steering - steering) * math.exp(-dt / lag)
+        self._actual = Command(speed, steering)
+        mean = Command((before.speed + speed) / 2, (before.steering + steering) / 2)
+        mean_speed, mean_yaw_rate = to_twist(mean, self.model)
+        pose = along_arc(*self.state[:3], mean_speed * dt, mean_yaw_rate * self._turning * dt)
+        self.state = self._kind(*pose, speed, steering if is_car else steering * self._turning)
         self._clock += dt

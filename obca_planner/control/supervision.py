@@ -1,21 +1,21 @@
-"""The checks that stop the car, and the one that says it has arrived."""
+"""The checks that stop the vehicle, and the one that says it has arrived."""
 
 import math
 from typing import NamedTuple
 
-from obca_planner.control.leg import Leg, Offset
-from obca_planner.control.reference import Reference
+from obca_planner.control.reference import Goal
 from obca_planner.control.settings import FollowerSettings
-from obca_planner.control.signals import Odometry
+from obca_planner.control.signals import Command, Odometry, to_twist
 from obca_planner.geometry.pose import Pose, wrap_angle
 from obca_planner.limits import MAX_COORDINATE
+from obca_planner.scenario import Vehicle
 
 MAX_MEASURED_RATE = 1e3  # m/s or rad/s
 LEAST_JUDGED_TRAVEL = 0.02  # m; progress is not judged on less, which noise could hide
 
 
 class Fault(NamedTuple):
-    """Why the car stops: `reason` for a program, `message` for a person."""
+    """Why the vehicle stops: `reason` for a program, `message` for a person."""
 
     reason: str
     message: str
@@ -39,8 +39,7 @@ def check_age(report: Odometry | None, now: float, settings: FollowerSettings) -
     return Fault("odometry_stale", f"The odometry is {when}, and follower.odometry_timeout is {limit:g} s.")
 
 
-def check_tracking(leg: Leg, offset: Offset, settings: FollowerSettings) -> Fault | None:
-    distance, angle = math.hypot(offset.lateral, leg.overhang(offset.s)), abs(offset.heading)
+def check_tracking(distance: float, angle: float, settings: FollowerSettings) -> Fault | None:
     if distance > settings.max_tracking_error:
         found = f"{distance:.2f} m from the path, and follower.max_tracking_error is {settings.max_tracking_error:g} m"
     elif angle > settings.max_heading_error:
@@ -51,15 +50,15 @@ def check_tracking(leg: Leg, offset: Offset, settings: FollowerSettings) -> Faul
 
 
 def check_rest(waited: float, settings: FollowerSettings) -> Fault | None:
-    """The fault of a car that still moves, `waited` seconds after it was told to stand."""
+    """The fault of a vehicle that still moves, `waited` seconds after it was told to stand."""
     if waited <= settings.progress_timeout:
         return None
     return Fault("no_progress", f"The odometry still shows a speed {waited:.1f} s after the car was told to stand.")
 
 
-def check_goal(reference: Reference, pose: Pose, settings: FollowerSettings) -> Fault | None:
-    distance = math.dist(pose[:2], reference.goal)
-    angle = 0.0 if reference.goal_yaw is None else abs(wrap_angle(pose.yaw - reference.goal_yaw))
+def check_goal(goal: Goal, pose: Pose, settings: FollowerSettings) -> Fault | None:
+    distance = math.dist(pose[:2], goal[:2])
+    angle = 0.0 if goal.yaw is None else abs(wrap_angle(pose.yaw - goal.yaw))
     if distance <= settings.position_tolerance and angle <= settings.heading_tolerance:
         return None
     return Fault(
@@ -70,11 +69,15 @@ def check_goal(reference: Reference, pose: Pose, settings: FollowerSettings) -> 
 
 
 class StallWatch:
-    """Notices when the car covers less than a quarter of the distance that it is told to."""
+    """Notices when the vehicle covers less than a quarter of the distance that it is told to."""
 
     def __init__(self, now: float, s: float, settings: FollowerSettings) -> None:
         self._timeout = settings.progress_timeout
         self._since, self._from, self._told = now, s, 0.0
+
+    def pause(self, dt: float) -> None:
+        """Leave out a time in which the vehicle was told to stand."""
+        self._since += dt
 
     def check(self, now: float, s: float, told: float) -> Fault | None:
         """`told` is the distance that was commanded since the last call."""
@@ -87,3 +90,20 @@ class StallWatch:
             covered = f"{s - self._from:.2f} m of the {self._told:.2f} m"
             return Fault("no_progress", f"The car covered {covered} that it was told to in {now - self._since:.1f} s.")
         return None
+
+
+class ObedienceWatch:
+    """A `StallWatch` that needs no path: it counts the way that the vehicle drives and turns as it is told to."""
+
+    def __init__(self, vehicle: Vehicle, estimate: Odometry, now: float, settings: FollowerSettings) -> None:
+        self._vehicle, self._pose, self._covered = vehicle, estimate.pose, 0.0
+        self._watch = StallWatch(now, 0.0, settings)
+
+    def check(self, estimate: Odometry, now: float, sent: Command, dt: float) -> Fault | None:
+        (ahead, _, turn), self._pose = self._pose.relative(estimate.pose), estimate.pose
+        (speed, yaw_rate), lever = to_twist(sent, self._vehicle), self._vehicle.length / 2
+        if rate := math.hypot(speed, lever * yaw_rate):
+            self._covered += (ahead * speed + lever**2 * turn * yaw_rate) / rate
+        else:
+            self._watch.pause(dt)
+        return self._watch.check(now, self._covered, rate * dt)

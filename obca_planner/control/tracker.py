@@ -23,12 +23,12 @@ HEADING_ONLY = 0.3  # of the car's length before the leg's end
 class Tracker:
     """Works out the speed and steering that keep a car on `leg`, from where it will be when they take effect.
 
-    The leg is driven up to `end`, and left at `end_speed`.
+    The leg is driven up to `end`, and left at `end_speed`. Its speeds are scaled by `pace`.
     """
 
     def __init__(self, leg: Leg, s: float, car: Car, settings: FollowerSettings, response: Response) -> None:
         self.leg = leg
-        self.end, self.end_speed = leg.length, 0.0
+        self.end, self.end_speed, self.pace = leg.length, 0.0, 1.0
         self.s = s  # where the car is when a speed that is sent now takes effect
         self.offset = Offset(s, 0.0, 0.0)  # and where it is when a steering angle does
         self._car, self._settings = car, settings
@@ -72,7 +72,7 @@ class Tracker:
         """The next signed speed: a = a_ff + P (v_ref - v), slowed while the wheel is `wheel_lag` short of its angle."""
         car, leg = self._car, self.leg
         speed = leg.direction * self._response.sent.speed
-        slowdown = 1 + (wheel_lag / (WHEEL_LAG_THAT_HALVES_SPEED * car.max_steering_angle)) ** 2
+        slowdown = (1 + (wheel_lag / (WHEEL_LAG_THAT_HALVES_SPEED * car.max_steering_angle)) ** 2) / self.pace
         reference, feed_forward = leg.speed_at(self.s) / slowdown, self._acceleration(speed) / slowdown**2
         if feed_forward < 0:  # a car that is slower than the reference must not stall before the end
             feed_forward *= min(speed / reference, 1.0)

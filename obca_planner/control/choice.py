@@ -1,0 +1,26 @@
+"""Picks the controller that a scenario asks for."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+from obca_planner.control.controller import Controller
+from obca_planner.control.follower import Follower
+from obca_planner.control.robot_follower import RobotFollower
+from obca_planner.control.settings import FollowerSettings
+from obca_planner.errors import invalid_input
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.car import Car
+
+
+def make_controller(
+    scenario: Scenario, settings: FollowerSettings | None = None, solver: Executor | None = None, realtime: bool = True
+) -> Controller[Any, Any]:
+    """The controller that `scenario.controller` names, ready to step. Raises `PlanningError`.
+
+    A receding horizon is solved on `solver`, or else within `step`. Unless `realtime`, a solve is limited by its
+    iterations alone, so that a simulation repeats on any machine.
+    """
+    vehicle = scenario.vehicle
+    if scenario.controller.method != "lqr":
+        raise invalid_input(f"controller.method is {scenario.controller.method}, which has not landed yet.")
+    return Follower(vehicle, settings) if isinstance(vehicle, Car) else RobotFollower(vehicle, settings)

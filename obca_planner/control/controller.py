@@ -1,0 +1,272 @@
+"""What every controller does: takes paths and odometry, gives a command every period, and stops when a check fails."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from obca_planner.control import supervision
+from obca_planner.control.pose_filter import PoseFilter
+from obca_planner.control.response import Response
+from obca_planner.control.settings import CONTROL_PERIOD, FollowerSettings
+from obca_planner.control.signals import (
+    STANDSTILL,
+    Command,
+    Odometry,
+    clamp,
+    from_twist,
+    ramped,
+    to_twist,
+    within_limits,
+)
+from obca_planner.control.supervision import Fault
+from obca_planner.errors import PlanningError
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.moving import Moving
+from obca_planner.geometry.pose import Floats
+from obca_planner.geometry.shapes import Obstacle
+from obca_planner.scenario import Vehicle
+
+State = Literal["idle", "steering", "driving", "stopping", "arrived", "stopped"]
+Model = TypeVar("Model", bound=Vehicle)
+Path = TypeVar("Path")
+ROLLING = 5  # times a standstill; a vehicle that is taken over at less is treated as standing
+
+
+@dataclass(frozen=True)
+class Status:
+    """What the controller is doing. `reason` and `message` say why it is stopping or has stopped."""
+
+    state: State = "idle"
+    reason: str = ""
+    message: str = ""
+    distance_to_goal: float = 0.0
+    speed: float = 0.0
+    lateral_offset: float = 0.0  # positive to the left of the path, looking the way it is driven
+    heading_offset: float = 0.0  # the vehicle's heading less the path's
+    leg: int = 0
+    legs: int = 0
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("steering", "driving", "stopping")
+
+    @property
+    def tracking_error(self) -> float:
+        return abs(self.lateral_offset)
+
+    @property
+    def heading_error(self) -> float:
+        return abs(self.heading_offset)
+
+
+class Solve(NamedTuple):
+    """One step of a receding horizon: its whole time, and why its solution was not used, if it was not."""
+
+    seconds: float
+    iterations: int
+    failure: str = ""
+
+
+class Controller(ABC, Generic[Model, Path]):
+    """Supervises the driving of one path at a time, which is left to a subclass. Not thread-safe."""
+
+    sees_obstacles: ClassVar[bool] = False
+    solves: Sequence[Solve] = ()
+
+    def __init__(self, vehicle: Model, settings: FollowerSettings | None = None) -> None:
+        self._vehicle, self._settings = self._next_setup = vehicle, settings or FollowerSettings()
+        self._filter = PoseFilter()
+        self._response = Response(vehicle, self._settings)
+        self._state: State = "idle"
+        self._fault: Fault | None = None
+        self._path = b""  # the newest path, to know it when it is sent again
+        self._waiting: Path | None = None  # a path that the vehicle has not joined yet
+        self._start: float | None = None  # when the newest path's own clock stands at 0, if that is given
+        self._last_step: float | None = None  # None until the first step after standing idle
+        self._last_moved = 0.0  # when the command was last other than to stand
+
+    def configure(self, vehicle: Model, settings: FollowerSettings) -> None:
+        """Use this vehicle and these settings from the next path on."""
+        self._next_setup = vehicle, settings
+
+    def observe(self, odometry: Odometry) -> None:
+        """Take in a report. Give every one, also while idle: the pose filter learns their noise."""
+        if fault := supervision.check_report(odometry):
+            self._halt(fault, blind=True)
+            return
+        self._filter.update(odometry)
+        if self._state == "driving" and self._is_under_way:
+            self._response.learn(odometry)
+
+    def see(self, t: float, obstacles: Sequence[Obstacle | Moving], map: OccupancyGrid | None = None) -> None:
+        """Take in all that is in the way, if this controller `sees_obstacles`. Those that move do so from `t`."""
+        return
+
+    def follow(self, poses: ArrayLike, times: ArrayLike | None = None, start: float | None = None) -> None:
+        """Take over a path: rows of x, y and perhaps yaw, with the seconds at which the vehicle is there.
+
+        `start` is the time, on the clock of `step`, of the first pose. With it the vehicle keeps to the path's times.
+        An empty path stops the vehicle. So does a bad one, which also raises `PlanningError`.
+        """
+        if isinstance(poses, list | tuple | np.ndarray) and not len(poses):
+            self.stop("empty_path", "The path is empty.")
+            return
+        path = self._checked_path(poses, times)
+        fingerprint = _fingerprint(poses, times)
+        # A vehicle that did not obey has taught us nothing of use.
+        disobeyed = self._fault and self._fault.reason in ("no_progress", "tracking_error")
+        if disobeyed or self._next_setup != (self._vehicle, self._settings):
+            self._vehicle, self._settings = self._next_setup
+            self._response.configure(*self._next_setup)
+        elif self._state == "driving" and fingerprint == self._path:
+            return
+        self._expect(path)
+        if not self.is_active:
+            self._last_step = None
+        self._start = start if times is not None and start is not None and np.isfinite(start) else None
+        self._state, self._fault, self._waiting, self._path = "driving", None, path, fingerprint
+
+    def stop(self, reason: str, message: str = "") -> None:
+        """Brake along the path, and stay at rest until the next one."""
+        self._halt(Fault(reason, message), blind=False)
+
+    def step(self, now: float) -> Command:
+        """The command for the next control period."""
+        if not self.is_active:
+            return self._response.sent
+        if self._last_step is None:
+            self._take_control(now)
+        dt = CONTROL_PERIOD if self._last_step is None else clamp(now - self._last_step, 0.0, 2 * CONTROL_PERIOD)
+        self._last_step, self._last_moved = now, min(self._last_moved, now)
+        self._decide(now, dt)
+
+        sent = self._response.sent
+        command = ramped(sent, self._wanted(now, dt), self._vehicle, dt)
+        if self._is_to_move(command) or self._is_to_move(sent):
+            self._last_moved = now
+        self._response.record(now, command)
+        return command
+
+    @property
+    def status(self) -> Status:
+        estimate = self._filter.estimate
+        state: State = "steering" if self._state == "driving" and self._turns_wheel else self._state
+        speed = estimate.speed if estimate else 0.0
+        return self._with_place(Status(state, *(self._fault or Fault("", "")), speed=speed))
+
+    @property
+    def is_active(self) -> bool:
+        return self._state in ("driving", "stopping")
+
+    @property
+    def prediction(self) -> Floats:
+        """Rows of x, y and yaw over a receding horizon."""
+        return np.empty((0, 3))
+
+    @property
+    def balls(self) -> Floats:
+        """Rows of x, y and radius: the free balls that hold the prediction."""
+        return np.empty((0, 3))
+
+    @abstractmethod
+    def _read(self, poses: ArrayLike, times: ArrayLike | None, vehicle: Model, settings: FollowerSettings) -> Path:
+        """The path in the form that is driven. Raises `PlanningError`."""
+
+    @abstractmethod
+    def _expect(self, path: Path) -> None:
+        """Get ready for a new path, which finds the vehicle still on the old one if `is_active`."""
+
+    @abstractmethod
+    def _join(self, path: Path, estimate: Odometry, now: float) -> None:
+        """Start on the waiting path if that can be done yet."""
+
+    @abstractmethod
+    def _locate(self, estimate: Odometry, now: float) -> Fault | None:
+        """Find the vehicle on what it drives along."""
+
+    @abstractmethod
+    def _drive(self, estimate: Odometry, now: float, dt: float) -> None:
+        """Get on with the path, and halt or conclude when it is time."""
+
+    @abstractmethod
+    def _wanted(self, now: float, dt: float) -> Command:
+        """The command before the limits on its rates. It brakes unless the state is `driving`."""
+
+    @abstractmethod
+    def _with_place(self, status: Status) -> Status:
+        """Fill in where the vehicle is on its path."""
+
+    @property
+    @abstractmethod
+    def _is_under_way(self) -> bool:
+        """Whether the vehicle has joined a path since it stood idle."""
+
+    @property
+    def _turns_wheel(self) -> bool:
+        return False
+
+    def _checked_path(self, poses: ArrayLike, times: ArrayLike | None) -> Path:
+        try:
+            return self._read(poses, times, *self._next_setup)
+        except PlanningError as error:
+            self._state = "stopping" if self.is_active else "stopped"
+            self._fault, self._waiting = Fault("invalid_path", f"The path was refused: {error}"), None
+            raise
+
+    def _halt(self, fault: Fault, blind: bool) -> None:
+        """Start braking, `blind` if the odometry can no longer be believed. The first reason stands."""
+        if self._state == "driving":
+            self._state, self._fault, self._waiting = "stopping", fault, None
+
+    def _take_control(self, now: float) -> None:
+        """Carry on from the speed and steering of a vehicle that is already rolling."""
+        report, vehicle = self._filter.estimate, self._vehicle
+        self._last_moved = now
+        if report and self._shows_motion(report, ROLLING) and not supervision.check_age(report, now, self._settings):
+            self._response.assume(within_limits(from_twist(report.speed, report.yaw_rate, vehicle, 0.0), vehicle))
+
+    def _decide(self, now: float, dt: float) -> None:
+        estimate = self._filter.estimate
+        if stale := supervision.check_age(estimate, now, self._settings):
+            if estimate or now - self._last_moved > self._settings.odometry_timeout:
+                self._halt(stale, blind=True)
+        elif self._waiting is not None and estimate:
+            self._join(self._waiting, estimate, now)
+        if self._is_under_way and estimate and (off_path := self._locate(estimate, now)):
+            self._halt(off_path, blind=True)
+
+        restless = supervision.check_rest(now - self._last_moved, self._settings)
+        if self._state == "stopping" and (restless or self._is_at_rest(now, believe_odometry=not stale)):
+            self._state = "stopped"
+        elif self._state == "driving" and estimate:
+            if restless and not self._turns_wheel and not self._is_at_rest(now):
+                self._halt(restless, blind=False)
+            elif self._is_under_way:
+                self._drive(estimate, now, dt)
+
+    def _conclude(self, miss: Fault | None) -> None:
+        self._state, self._fault = "stopped" if miss else "arrived", miss
+
+    def _is_at_rest(self, now: float, believe_odometry: bool = True) -> bool:
+        """Whether the last command to move has run its course, and the odometry agrees."""
+        report, response = self._filter.estimate, self._response
+        if self._is_to_move(response.sent) or now - self._last_moved < response.stopping_delay + CONTROL_PERIOD / 2:
+            return False
+        return not (believe_odometry and report and self._shows_motion(report))
+
+    def _is_to_move(self, command: Command) -> bool:
+        return any(to_twist(command, self._vehicle))
+
+    def _shows_motion(self, report: Odometry, times: float = 1.0) -> bool:
+        spinning = self._vehicle.model == "differential" and abs(report.yaw_rate) >= times * 2 * STANDSTILL
+        return spinning or abs(report.speed) >= times * STANDSTILL
+
+
+def _fingerprint(poses: ArrayLike, times: ArrayLike | None) -> bytes:
+    """The same for a path that is only stamped afresh."""
+    stamps = np.zeros(0) if times is None else np.nan_to_num(np.ravel(times), posinf=0.0, neginf=0.0)
+    return np.asarray(poses, float).tobytes() + (stamps - stamps[:1]).round(3).tobytes()
