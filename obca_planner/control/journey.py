@@ -6,7 +6,7 @@ from obca_planner.control.leg_driver import LegDriver
 from obca_planner.control.reference import SAME_FIT, Reference, misfit
 from obca_planner.control.response import Response
 from obca_planner.control.settings import HURRY, ON_TIME, FollowerSettings
-from obca_planner.control.signals import Command, Odometry
+from obca_planner.control.signals import STANDSTILL, Command, Odometry
 from obca_planner.control.supervision import Fault, check_tracking
 from obca_planner.geometry.pose import Pose
 from obca_planner.vehicles.car import Car
@@ -44,7 +44,8 @@ class Journey:
             return driver.wanted(dt, braking)
         lead = driver.leg.time_at(driver.s) - (now + self._response.speed_delay - self._began)
         driver.pace = HURRY if self._is_punctual and lead < -ON_TIME else 1.0
-        return driver.wanted(dt, braking or lead > ON_TIME)
+        standing = abs(self._response.sent.speed) < STANDSTILL
+        return driver.wanted(dt, braking or (lead > ON_TIME and (self._is_punctual or standing)))
 
     def set_clock(self, start: float | None, now: float) -> None:
         """Without a `start`, the path's times count from where the car joins it, and lost time is not made up."""

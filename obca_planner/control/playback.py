@@ -1,5 +1,6 @@
 """Plays a timetable at some pace. The way stays the same at any pace, so this also brakes along it."""
 
+from obca_planner.control.settings import CONTROL_PERIOD
 from obca_planner.control.signals import Command
 from obca_planner.control.timetable import Timetable
 from obca_planner.scenario import Vehicle
@@ -16,7 +17,7 @@ class Playback:
         if not isinstance(vehicle, Car):
             self._limits.append(vehicle.max_yaw_acceleration)
         self._command = command
-        self.pace = self._nearest_pace(1.0, timetable.at(time)[3:], 1e-3)
+        self.pace = self._nearest_pace(1.0, timetable.at(time)[3:], CONTROL_PERIOD)
 
     @property
     def ended(self) -> bool:

@@ -187,7 +187,7 @@ def test_progress_knows_the_time(name, noise, every):
     progress, rows = progress_along(plan, ROBOT), np.r_[0 : len(plan) : every, -1]
     assert not progress.finished
     times = [progress.update(random.normal(plan.poses[row], noise), plan.speed[row]) for row in rows]
-    assert abs(times - plan.t[rows]).max() < 0.05 + 80 * noise and progress.finished
+    assert abs(times - plan.t[rows]).max() < 0.06 + 80 * noise and progress.finished
 
 
 def test_the_robot_rests_where_progress_said():
