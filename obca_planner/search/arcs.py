@@ -1,6 +1,7 @@
 """Paths of circular arcs: following them, pricing them and checking them.
 
-An arc is a row of (curvature, signed length). A negative length is driven in reverse.
+An arc is a row of (curvature, signed length). A negative length is driven in reverse. A turn on the spot is a row of
+(SPIN, signed angle).
 """
 
 import math
@@ -12,23 +13,27 @@ from obca_planner.geometry.space import Space, target_clearance
 from obca_planner.kernels import kernel
 
 Arc = tuple[float, float]
+SPIN = math.inf
 NEGLIGIBLE = 1e-6  # m of arc that count as none
 
 
 class Rules(NamedTuple):
     """What the search may do and what it pays, in metres of driving forward."""
 
-    max_curvature: float
+    max_curvature: float  # for a vehicle that spins, this only sets the scale of the search
     can_reverse: bool
     reverse_factor: float
     gear_change_cost: float
     steering_factor: float  # added to each metre at full lock
-    steering_change_cost: float  # from straight to full lock
+    steering_change_cost: float  # from straight to full lock, or between driving and spinning
     skin: float  # clearance kept beyond the target wherever the body is tested
+    spin_cost: float = 0.0  # for each radian. A vehicle that has one only spins and drives straight
 
 
 @kernel
 def follow(pose: PoseTuple, curvature: float, length: float) -> PoseTuple:
+    if curvature == SPIN:
+        return pose[0], pose[1], pose[2] + length
     half_turn = curvature * length / 2
     chord = length if abs(half_turn) < 1e-9 else length * math.sin(half_turn) / half_turn
     x, y, yaw = pose
@@ -38,6 +43,8 @@ def follow(pose: PoseTuple, curvature: float, length: float) -> PoseTuple:
 @kernel
 def travel_cost(rules: Rules, arc: Arc) -> float:
     curvature, length = arc
+    if curvature == SPIN:
+        return abs(length) * rules.spin_cost
     gear_factor = rules.reverse_factor if length < 0 else 1.0
     return abs(length) * (gear_factor + rules.steering_factor * abs(curvature) / rules.max_curvature)
 
@@ -45,10 +52,14 @@ def travel_cost(rules: Rules, arc: Arc) -> float:
 @kernel
 def joint_cost(rules: Rules, before: Arc, after: Arc) -> float:
     """Of going from one arc on to the next. An arc of no length stands for a car at rest."""
-    if before[1] * after[1] < 0:
-        return rules.gear_change_cost
     if before[1] * after[1] == 0:
         return 0.0
+    if before[0] == SPIN and after[0] == SPIN:  # they will be merged, so what one undoes of the other is not paid for
+        return rules.spin_cost * (abs(before[1] + after[1]) - abs(before[1]) - abs(after[1]))
+    if before[0] == SPIN or after[0] == SPIN:
+        return rules.steering_change_cost
+    if before[1] * after[1] < 0:
+        return rules.gear_change_cost
     return rules.steering_change_cost * abs(after[0] - before[0]) / rules.max_curvature
 
 
@@ -75,6 +86,8 @@ def free_length(space: Space, skin: float, pose: PoseTuple, arc: Arc) -> float:
     sweep = math.hypot(
         1 + abs(curvature) * (abs(body.box_y) + body.half_width), curvature * (abs(body.box_x) + body.half_length)
     )
+    if curvature == SPIN:
+        sweep = body.reach + NEGLIGIBLE
     reached = trial = 0.0
     while True:
         here = follow(pose, curvature, math.copysign(trial, arc[1]))

@@ -1,4 +1,4 @@
-"""The analytic expansion: joining two poses by a clear Reeds-Shepp path."""
+"""The analytic expansion: joining two poses by a clear Reeds-Shepp path, or by spinning, driving and spinning."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from obca_planner.geometry.distance import PoseTuple
 from obca_planner.geometry.pose import Floats
 from obca_planner.geometry.space import Space
 from obca_planner.kernels import kernel
-from obca_planner.search.arcs import Arc, Rules, is_free, path_cost
+from obca_planner.search.arcs import NEGLIGIBLE, SPIN, Arc, Rules, is_free, path_cost
 from obca_planner.search.reeds_shepp import MAX_WORDS, WORD_SIZE, find_words, word_buffer
 
 
@@ -38,7 +38,10 @@ def connect(space: Space, rules: Rules, ports: tuple[Port, Port], ceiling: float
     start, goal = ports
     if math.hypot(goal.pose[0] - start.pose[0], goal.pose[1] - start.pose[1]) >= ceiling:
         return math.inf
-    count = find_words(start.pose, goal.pose, rules.max_curvature, rules.can_reverse, work.words)
+    if rules.spin_cost:
+        count = _spin_words(start.pose, goal.pose, rules.can_reverse, work.words)
+    else:
+        count = find_words(start.pose, goal.pose, rules.max_curvature, rules.can_reverse, work.words)
     for word in range(count):
         work.costs[word] = path_cost(rules, start.arc, work.words[word], goal.arc)
     for _ in range(tries):
@@ -54,6 +57,28 @@ def connect(space: Space, rules: Rules, ports: tuple[Port, Port], ceiling: float
             return cost
         work.costs[cheapest] = math.inf
     return math.inf
+
+
+@kernel
+def _spin_words(start: PoseTuple, goal: PoseTuple, can_reverse: bool, words: Floats) -> int:
+    """Face the goal or face away, drive there, and take its heading. Each spin may also go the long way round."""
+    distance = math.hypot(goal[0] - start[0], goal[1] - start[1])
+    bearing = math.atan2(goal[1] - start[1], goal[0] - start[0]) if distance > NEGLIGIBLE else start[2]
+    count = 8 if can_reverse else 4
+    for word in range(count):
+        heading = bearing + (math.pi if word & 4 else 0.0)
+        for row in range(WORD_SIZE):
+            words[word, row, 0], words[word, row, 1] = SPIN, 0.0
+        words[word, 0, 1] = _spin_angle(heading - start[2], word & 1)
+        words[word, 1, 0], words[word, 1, 1] = 0.0, -distance if word & 4 else distance
+        words[word, 2, 1] = _spin_angle(goal[2] - heading, word & 2)
+    return count
+
+
+@kernel
+def _spin_angle(turn: float, long_way: int) -> float:
+    angle = (turn + math.pi) % math.tau - math.pi
+    return angle - math.copysign(math.tau, angle) if long_way else angle
 
 
 @kernel

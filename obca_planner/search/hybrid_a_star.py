@@ -18,6 +18,7 @@ from obca_planner.search.tree import Lattice, arcs_to_root, new_tree, with_room_
 from obca_planner.vehicles.bicycle import Limits
 
 CELLS_PER_LENGTH, HEADINGS, PLAY = 6, 28, 4.0
+SPINNING_LEVELS = 4  # a robot can wedge itself anywhere along a corridor, and finer levels would try each place
 FLOOD_CELL = 0.5  # of the radius of the body's inner disc
 TURNS_BY_ROUND = (40_000, 300_000, math.inf)  # each round starts afresh, with a finer heuristic
 MAX_NODES = 1_500_000  # which bounds the memory at about 300 MB
@@ -33,7 +34,7 @@ def rules_for(limits: Limits, length: float) -> Rules:
     return Rules(
         max_curvature=limits.curvature,
         can_reverse=limits.reverse_speed > 0,
-        reverse_factor=min(max(0.3 + 0.7 * limits.speed / max(limits.reverse_speed, 1e-9), 1.25), 4.0),
+        reverse_factor=_reverse_factor(limits),
         gear_change_cost=min(max(limits.speed * (time_to_stop + time_to_lock), length), 3 * length),
         steering_factor=0.05,
         steering_change_cost=min(0.2 * limits.speed * time_to_lock, 0.2 * length),
@@ -41,15 +42,36 @@ def rules_for(limits: Limits, length: float) -> Rules:
     )
 
 
+def spinning_rules(limits: Limits, yaw_rate: float, length: float) -> Rules:
+    """For a differential drive. Its kinks are cheap, since the optimiser rounds them without stopping."""
+    return Rules(
+        max_curvature=1 / length,
+        can_reverse=limits.reverse_speed > 0,
+        reverse_factor=_reverse_factor(limits),
+        gear_change_cost=0.5 * length,
+        steering_factor=0.0,
+        steering_change_cost=0.15 * length,
+        skin=0.003 * length,
+        spin_cost=min(max(0.7 * limits.speed / yaw_rate, 0.2 * length), 2 * length),
+    )
+
+
+def _reverse_factor(limits: Limits) -> float:
+    return min(max(0.3 + 0.7 * limits.speed / max(limits.reverse_speed, 1e-9), 1.25), 4.0)
+
+
 def find_path(space: Space, rules: Rules, start: Port, goal: PoseTuple, budget: Budget) -> Floats | None:
     """Clear arcs from `start` to `goal`, or None if there is no way. Raises when the budget is spent."""
     ports, work = (start, Port(goal, (0.0, 0.0))), new_connector()
     nearby = math.dist(start.pose[:2], goal[:2]) * rules.max_curvature < 8  # further off, turning round first may pay
-    if connect(space, rules, ports, math.inf, 1, work) < math.inf and (nearby or work.found[:, 1].min() >= 0):
+    direct = connect(space, rules, ports, math.inf, 1, work) < math.inf
+    if direct and (nearby or rules.spin_cost or work.found[:, 1].min() >= 0):
         return merged(work.found)
 
     length, radius = 2 * space.body.half_length, 1 / rules.max_curvature
     lattice = Lattice(min(length, 3 * radius) / CELLS_PER_LENGTH, HEADINGS, PLAY, 0.0)
+    if rules.spin_cost:
+        lattice = lattice._replace(levels=SPINNING_LEVELS)
     refinements = 0
     for number, turns in enumerate(TURNS_BY_ROUND):
         if number:
@@ -65,7 +87,7 @@ def find_path(space: Space, rules: Rules, start: Port, goal: PoseTuple, budget: 
             if refinements == REFINEMENTS or (expansions > SMALL_TREE and (number or refinements)):
                 return None
             refinements += 1
-            lattice = Lattice(lattice.cell / 1.5, lattice.headings * 3 // 2, lattice.play * 2, lattice.curiosity)
+            lattice = lattice._replace(cell=lattice.cell / 1.5, headings=lattice.headings * 3 // 2, play=lattice.play * 2)
             rules = rules._replace(skin=rules.skin / 2)
         else:
             return None

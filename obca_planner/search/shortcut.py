@@ -10,12 +10,13 @@ from obca_planner.geometry.distance import PoseTuple
 from obca_planner.geometry.pose import Floats
 from obca_planner.geometry.space import Space
 from obca_planner.kernels import kernel
-from obca_planner.search.arcs import NEGLIGIBLE, Arc, Rules, follow, path_cost
+from obca_planner.search.arcs import NEGLIGIBLE, SPIN, Arc, Rules, follow, path_cost
 from obca_planner.search.connect import Connector, Port, connect, copy_arcs, new_connector
 from obca_planner.search.reeds_shepp import WORD_SIZE
 
 STRIDES = (32, 20, 13, 9, 6, 4, 3, 2)  # how many poses back a shortcut may start
 WORDS_TRIED = 2
+WIDE_SPACING = 7  # times the usual, for a second pass where every kink that is left costs a stop
 LONG_REVERSE = 3.0  # turning radii of reversing, past which driving the same way forward is worth a look
 
 # The cheapest known way to a pose. There is one for each pose, each way of facing it, and each gear on arrival.
@@ -25,12 +26,21 @@ LABELS_PER_POSE = 4
 
 def shortcut(space: Space, rules: Rules, start: Port, arcs: Floats) -> Floats:
     """A clear path between the same ends that costs no more."""
-    parts = np.ceil(abs(arcs[:, 1]) / space.body.half_length).astype(int)
+    spacing = space.body.half_length
+    for factor in (1, WIDE_SPACING, 1) if rules.spin_cost else (1,):
+        arcs = _cheapest_chain(space, rules, start, arcs, factor * spacing)
+    return arcs
+
+
+def _cheapest_chain(space: Space, rules: Rules, start: Port, arcs: Floats, spacing: float) -> Floats:
+    spins = arcs[:, 0] == SPIN
+    parts = np.where(spins, 1, np.ceil(abs(arcs[:, 1]) / spacing)).astype(int)
+    reversing = -arcs[(arcs[:, 1] < 0) & ~spins, 1].sum()
+    facings = 2 if reversing * rules.max_curvature > (0.0 if rules.spin_cost else LONG_REVERSE) else 1
     arcs = np.repeat(np.column_stack([arcs[:, 0], arcs[:, 1] / parts]), parts, axis=0)
     labels = np.full((len(arcs) + 1) * LABELS_PER_POSE, np.array((np.inf, -1, 0.0, 0.0), LABEL))
     labels[0] = (0.0, -1, *start.arc)
     words = np.zeros((len(labels), WORD_SIZE, 2))
-    facings = 2 if -arcs[arcs[:, 1] < 0, 1].sum() * rules.max_curvature > LONG_REVERSE else 1
     poses = np.empty((len(arcs) + 1, 3))
     _trace(start.pose, arcs, poses)
     _label_all(space, rules, (poses, arcs), facings, (labels, words), new_connector())
@@ -47,8 +57,10 @@ def merged(arcs: Floats) -> Floats:
     arcs = arcs[abs(arcs[:, 1]) > NEGLIGIBLE]
     if not len(arcs):
         return arcs
-    firsts = np.flatnonzero(np.r_[True, (np.diff(arcs[:, 0]) != 0) | (arcs[1:, 1] * arcs[:-1, 1] < 0)])
-    return np.column_stack([arcs[firsts, 0], np.add.reduceat(arcs[:, 1], firsts)])
+    cusps = (arcs[1:, 1] * arcs[:-1, 1] < 0) & (arcs[1:, 0] != SPIN)
+    firsts = np.flatnonzero(np.r_[True, (arcs[1:, 0] != arcs[:-1, 0]) | cusps])
+    runs = np.column_stack([arcs[firsts, 0], np.add.reduceat(arcs[:, 1], firsts)])
+    return runs if len(runs) == len(arcs) else merged(runs)  # two spins may have cancelled
 
 
 @kernel

@@ -24,7 +24,7 @@ def is_tight(space: Space, pose: PoseTuple, play: float, direction: float) -> bo
         return False
     ahead = follow(pose, 0.0, math.copysign(look_ahead, direction))
     slim = Body(body.corners, True, body.box_x, body.box_y, body.half_length, max(body.half_width - play / 2, 0.0),
-                body.reach, body.disc_x, body.disc_y, body.disc_radius)  # fmt: skip
+                body.reach, body.disc_x, body.disc_y, max(body.disc_radius - play / 2, 0.0), body.is_disc)  # fmt: skip
     return clearance(space.obstacles, slim, ahead, target) >= target and _is_pinned(space, ahead, -sin, cos, target)
 
 

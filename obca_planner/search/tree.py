@@ -13,7 +13,7 @@ from obca_planner.geometry.distance import PoseTuple
 from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.geometry.space import Space
 from obca_planner.kernels import kernel
-from obca_planner.search.arcs import Arc, Rules, follow, free_length, joint_cost, travel_cost
+from obca_planner.search.arcs import SPIN, Arc, Rules, follow, free_length, joint_cost, travel_cost
 from obca_planner.search.containers import ABSENT, ENTRY, heap_size, look_up, new_table, pop, push, store, store_all
 from obca_planner.search.heuristic import Window, cost_and_slope, disc_center
 from obca_planner.search.tight_spots import is_tight, peeling_off
@@ -42,6 +42,7 @@ class Lattice(NamedTuple):
     headings: int
     play: float  # a level is opened where the body has less room to move than this many of its cells
     curiosity: float  # what each expansion nearby adds to a node's priority, to drive the search out of a dead end
+    levels: int = LEVELS  # how many may be opened
 
 
 class Tree(NamedTuple):
@@ -119,10 +120,11 @@ def grow(space: Space, rules: Rules, tree: Tree, ceiling: float) -> int:
     if node.cost + node.estimate / GREED >= ceiling or not (node.checked or _check(space, rules, tree, node)):
         return ABSENT
     vacant = _coarsest_vacancy(tree, node)
-    if vacant == LEVELS:
+    if vacant >= tree.lattice.levels:
         return ABSENT
     play = tree.lattice.play * tree.lattice.cell / (1 << vacant)
-    if vacant and not is_tight(space, pose_of(node), play, node.length * tree.time_direction):
+    gear = 1.0 if node.curvature == SPIN else node.length
+    if vacant and not is_tight(space, pose_of(node), play, gear * tree.time_direction):
         return ABSENT
     if vacant > level:
         push(tree.queues[vacant], node.cost + GREED * node.estimate, number)
@@ -158,7 +160,8 @@ def _check(space: Space, rules: Rules, tree: Tree, node: Any) -> bool:
         node.curvature, free = peeling_off(space, rules, pose_of(parent), outward, free)
     _place(rules, tree, node, (node.curvature, free * tree.time_direction))
     node.estimate = _estimate(space, rules, tree, node)
-    return abs(free) >= tree.lattice.cell / (1 << (LEVELS - 1))
+    cell = math.tau / tree.lattice.headings if node.curvature == SPIN else tree.lattice.cell
+    return abs(free) >= cell / (1 << (LEVELS - 1))
 
 
 @kernel
@@ -176,18 +179,20 @@ def _estimate(space: Space, rules: Rules, tree: Tree, node: Any) -> float:
     distance, fall_x, fall_y = cost_and_slope(tree.window, tree.costs_to_target, x, y)
     facing = tree.time_direction * (fall_x * math.cos(node.yaw) + fall_y * math.sin(node.yaw))
     turning_round = math.pi / rules.max_curvature
+    if rules.spin_cost:
+        turning_round = math.pi * rules.spin_cost
+    elif rules.can_reverse:
+        turning_round = turning_round / 2 + rules.gear_change_cost
     if rules.can_reverse:
-        turning_round = min(turning_round / 2 + rules.gear_change_cost, (rules.reverse_factor - 1) * distance)
+        turning_round = min(turning_round, (rules.reverse_factor - 1) * distance)
     return distance + turning_round * (1 - facing) / 2
 
 
 @kernel
 def _add_children(space: Space, rules: Rules, tree: Tree, number: int, level: int) -> None:
-    step = STEP_IN_CELLS * tree.lattice.cell / (1 + level / 2)
     parent = tree.nodes[number]
-    for move in range(CHILDREN if rules.can_reverse else CHILDREN // 2):
-        gear, share = divmod(move, len(STEERING_SHARES))
-        arc = (STEERING_SHARES[share] * rules.max_curvature, -step if gear else step)
+    for move in range(_move_count(rules)):
+        arc = _move(rules, tree.lattice, move, 1 + level / 2)
         if parent.parent != ABSENT and arc[0] == parent.curvature and arc[1] * parent.length < 0:
             continue
         child = tree.nodes[tree.tally[0].nodes]
@@ -202,13 +207,31 @@ def _add_children(space: Space, rules: Rules, tree: Tree, number: int, level: in
 
 
 @kernel
+def _move_count(rules: Rules) -> int:
+    if rules.spin_cost:
+        return 4 if rules.can_reverse else 3
+    return CHILDREN if rules.can_reverse else CHILDREN // 2
+
+
+@kernel
+def _move(rules: Rules, lattice: Lattice, move: int, fineness: float) -> Arc:
+    """The moves in reverse come last."""
+    step = STEP_IN_CELLS * lattice.cell / fineness
+    if rules.spin_cost:
+        sign = -1.0 if move & 1 else 1.0
+        return (SPIN, sign * math.tau / lattice.headings / fineness) if move < 2 else (0.0, sign * step)
+    gear, share = divmod(move, len(STEERING_SHARES))
+    return STEERING_SHARES[share] * rules.max_curvature, -step if gear else step
+
+
+@kernel
 def _district(space: Space, node: Any) -> int:
     return cell_key(pose_of(node), 2 * space.body.half_length, 4, DISTRICT_LAYER)
 
 
 @kernel
 def _claim_key(tree: Tree, node: Any, level: int) -> int:
-    layer = 2 * level + (node.length < 0)
+    layer = 2 * level + (node.length < 0 and node.curvature != SPIN)
     return cell_key(pose_of(node), tree.lattice.cell / (1 << level), tree.lattice.headings << level, layer)
 
 
