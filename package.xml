@@ -7,6 +7,8 @@
   <maintainer email="maintainers@users.noreply.obcaplanner.example">Obcaplanner maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <buildtool_depend>python3-setuptools</buildtool_depend>
+
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend> <!-- brings llvmlite, which has no key of its own -->
@@ -39,9 +41,15 @@
   <test_depend>ackermann_msgs</test_depend>
   <test_depend>nav2_msgs</test_depend>
 
+  <test_depend>ament_cmake</test_depend>
+  <test_depend>cmake</test_depend>
   <test_depend>launch_pytest</test_depend>
+  <test_depend>launch_testing</test_depend>
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pip</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-pytest-xdist</test_depend>
+  <test_depend>python3-wheel</test_depend>
   <test_depend>rosgraph_msgs</test_depend>
   <test_depend>rosidl_default_generators</test_depend>
 

@@ -1,7 +1,7 @@
 # What the nodes need beside Nav2. nav2.launch.py always reads this file, and then the one in params_file.
 /**:
   ros__parameters:
-    # The planner's `map` is the global costmap. It checks the exact body, so only lethal cells block, not inflation.
+    # The nodes' `map` is a costmap. They check the exact body, so only lethal cells block, not inflation.
     occupancy:
       threshold: 100
 

@@ -7,6 +7,7 @@
 
     # Set the vehicle once, here, so that every node has the same one.
     # vehicle:
+    #   model: car  # or differential, with radius, max_yaw_rate and max_yaw_acceleration
     #   wheelbase: 2.7
     #   front_overhang: 1.0
     #   rear_overhang: 1.0
@@ -17,5 +18,7 @@
     #   max_steering_angle: 0.6
     #   max_steering_rate: 0.6
     # margin: 0.05
+    # controller:
+    #   method: lqr  # or mpc or ciao, which also avoid obstacles
     # follower:
     #   delay: 0.1

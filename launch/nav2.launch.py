@@ -18,11 +18,13 @@ ARGUMENTS = {
     "follower": ("true", "Start the path follower"),
     "params_file": (DEFAULTS, "Parameters that are added to those of config/nav2.yaml"),
     "costmap": ("global_costmap/costmap", "The topic of the costmap to plan in"),
+    "local_costmap": ("local_costmap/costmap", "The topic of the costmap that mpc and ciao keep clear of"),
     "cmd_vel": ("cmd_vel_nav", "The topic for commands; by default the input of Nav2's velocity smoother"),
     "stamped": (str(STAMPED).lower(), "Commands are TwistStamped, as Nav2's are from Kilted on"),
     "namespace": ("", "The namespace of the Nav2 stack"),
     "use_sim_time": ("false", "Take the time from /clock"),
 }
+NODES = (("planner", "planner", "costmap"), ("follower", "path_follower", "local_costmap"))
 
 
 def nodes(context: LaunchContext) -> list[Node]:
@@ -40,17 +42,17 @@ def nodes(context: LaunchContext) -> list[Node]:
         "heartbeat.required": flag("planner"),
     }
     # As in Nav2's own launch files, a namespace has its own TF.
-    remappings = [("map", given["costmap"]), ("cmd_vel", given["cmd_vel"]), ("/tf", "tf"), ("/tf_static", "tf_static")]
+    remappings = [("cmd_vel", given["cmd_vel"]), ("/tf", "tf"), ("/tf_static", "tf_static")]
     return [
         Node(
             package="obca_planner",
             executable=executable,
             namespace=given["namespace"] or None,
             parameters=[DEFAULTS, chosen, str(file)],
-            remappings=remappings,
+            remappings=[("map", given[costmap]), *remappings],
             output="screen",
         )
-        for argument, executable in (("planner", "planner"), ("follower", "path_follower"))
+        for argument, executable, costmap in NODES
         if flag(argument)
     ]
 

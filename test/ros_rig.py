@@ -19,7 +19,7 @@ from obca_planner.ros import topics
 from obca_planner.ros.logic import paths
 from obca_planner.ros.messages import header, pose_message
 from obca_planner.ros.stack import Stack
-from obca_planner.vehicles.car import Car
+from obca_planner.vehicles.car import Car, CarState
 
 ACCELERATION = 3.0
 # A quick car keeps the tests short, and patient nodes keep a busy machine from stopping it.
@@ -59,10 +59,11 @@ class Rig(Stack):
         self._drawings.clear()
         self.wait_until(lambda: self._drawings and self.motion, "the planner to see the car")
 
-    def stand_at(self, pose, speed=0.0, frame="map", qos=None):
+    def stand_at(self, pose, speed=0.0, frame="map", qos=None, variance=0.0):
         """Report this pose on odom from now on, and return once the nodes have had several reports."""
         message = Odometry(header=header(frame))
         message.pose.pose, message.twist.twist.linear.x = pose_message(Pose(*pose)), speed
+        message.pose.covariance[[0, 7]] = variance
         if self._odometry is None:
             publisher = self.node.create_publisher(Odometry, "odom", qos or topics.best_effort())
             self.wait_until(lambda: publisher.get_subscription_count() > len(self.processes), "odom's subscribers")
@@ -86,6 +87,15 @@ class Rig(Stack):
     def show(self, *markers):
         self.publish("obstacles", MarkerArray(markers=list(markers)), readers=1)
 
+    def latest(self, kind, topic, is_expected):
+        """The first message on a latched topic that is as expected. There being none is an error."""
+        heard = []
+        subscription = self.node.create_subscription(kind, topic, heard.append, topics.latched())
+        try:
+            return self.wait_until(lambda: next(filter(is_expected, heard), None), f"the expected {topic}")
+        finally:
+            self.node.destroy_subscription(subscription)
+
     def forget(self):
         """Drop the records so far, except each node's last report."""
         self.settle()
@@ -106,7 +116,7 @@ class Rig(Stack):
 
     @property
     def car(self):
-        return self.motion[-1][1]
+        return CarState(*self.motion[-1].pose, self.motion[-1].speed)
 
     def drive_off(self, goal=FAR):
         self.send_goal(goal)

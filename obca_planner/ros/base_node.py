@@ -1,19 +1,21 @@
 """What the three nodes have in common."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rclpy.action import ActionServer
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidHandle
 from rclpy.node import Node
 
 from obca_planner.errors import PlanningError
-from obca_planner.formats import load_scenario
 from obca_planner.ros.diagnostics import Diagnostics
 from obca_planner.ros.frames import Frames
-from obca_planner.ros.logic.settings import NodeSettings
-from obca_planner.ros.parameters import declare_fixed
-from obca_planner.scenario import Scenario
+from obca_planner.ros.logic.parameter_values import with_model
+from obca_planner.ros.logic.scene_choice import chosen_scenario
+from obca_planner.ros.logic.settings import CrowdSettings, NodeSettings, VehicleModel
+from obca_planner.ros.logic.worker import Worker
+from obca_planner.ros.parameters import declare_fixed, given_parameters
 
 
 class BaseNode(Node):
@@ -21,12 +23,15 @@ class BaseNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.settings: NodeSettings = declare_fixed(self, NodeSettings)
-        source = self.settings.scenario
-        self.scenario = load_scenario(source) if source else Scenario((0, 0, 0), (0, 0, 0))  # type: ignore[arg-type]
+        self.settings = declare_fixed(self, NodeSettings())
+        scenario = chosen_scenario(self.settings.scenario, declare_fixed(self, CrowdSettings()))
+        model = declare_fixed(self, VehicleModel(scenario.vehicle.model)).model
+        self.scenario = with_model(scenario, model, given_parameters(self))
         self.frames = Frames(self, self.settings)
         self.diagnostics = Diagnostics(self)
         self.every_wall(1.0, self.diagnostics.publish)
+        self.workers: list[Worker] = []
+        self._wake = self.create_guard_condition(self._deliver)
 
     def stamp(self) -> int:
         return self.get_clock().now().nanoseconds
@@ -38,6 +43,10 @@ class BaseNode(Node):
         """A timer that runs on while simulated time is paused."""
         self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
+    def new_worker(self) -> Worker:
+        self.workers.append(Worker(self._on_job_end))
+        return self.workers[-1]
+
     @contextmanager
     def refusing(self) -> Iterator[None]:
         """Report a bad input, and carry on."""
@@ -47,7 +56,7 @@ class BaseNode(Node):
             self.diagnostics.refuse(error.code, str(error))
 
     def halt(self, code: str, message: str) -> None:
-        """Bring the car to rest, as far as this node can."""
+        """Bring the vehicle to rest, as far as this node can."""
         self.diagnostics.refuse(code, message)
 
     def may_exit(self) -> bool:
@@ -64,3 +73,11 @@ class BaseNode(Node):
 
     def last_words(self) -> None:
         """Publish what must be the last message."""
+
+    def _on_job_end(self) -> None:
+        with suppress(InvalidHandle):  # a job can end while the node is being destroyed
+            self._wake.trigger()
+
+    def _deliver(self) -> None:
+        for worker in self.workers:
+            worker.deliver()

@@ -11,7 +11,7 @@ from rclpy.action import ActionClient
 from rich.console import Console
 from rich.table import Table
 
-from obca_planner.formats import load_scenario
+from obca_planner.formats import load_scenario, require_planar
 from obca_planner.planning import plan, warm_up
 from obca_planner.ros import topics
 from obca_planner.ros.action_server import nav2_actions
@@ -107,7 +107,7 @@ def _rest_at(stack: Stack, start: CarState) -> None:
 
 
 def main() -> None:
-    scenario, console = load_scenario(SCENE), Console()
+    scenario, console = require_planar(load_scenario(SCENE), "the benchmark"), Console()
     commands: list[TwistStamped] = []
     with console.status("Measuring, for about two minutes"):
         warm_up()

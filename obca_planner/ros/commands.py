@@ -8,6 +8,7 @@ from std_msgs.msg import Header
 
 from obca_planner.control import Command, to_twist
 from obca_planner.ros import topics
+from obca_planner.scenario import Vehicle
 from obca_planner.vehicles.car import Car
 
 try:
@@ -21,14 +22,14 @@ def twist_type(stamped: bool) -> type[Any]:
 
 
 class CommandPublisher:
-    def __init__(self, node: Node, stamped: bool) -> None:
-        self._stamped = stamped
+    def __init__(self, node: Node, stamped: bool, vehicle: Vehicle) -> None:
+        self._stamped, steers = stamped, AckermannDriveStamped and isinstance(vehicle, Car)
         self._twist = node.create_publisher(twist_type(stamped), "cmd_vel", topics.reliable())
-        self._drive = AckermannDriveStamped and node.create_publisher(AckermannDriveStamped, "drive", topics.reliable())
+        self._drive = steers and node.create_publisher(AckermannDriveStamped, "drive", topics.reliable())
 
-    def publish(self, top: Header, command: Command, car: Car) -> None:
+    def publish(self, top: Header, command: Command, vehicle: Vehicle) -> None:
         twist = Twist()
-        twist.linear.x, twist.angular.z = (float(value) + 0.0 for value in to_twist(command, car))
+        twist.linear.x, twist.angular.z = (float(value) + 0.0 for value in to_twist(command, vehicle))
         self._twist.publish(TwistStamped(header=top, twist=twist) if self._stamped else twist)
         if self._drive:
             message = AckermannDriveStamped(header=top)

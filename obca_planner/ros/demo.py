@@ -3,23 +3,20 @@
 import argparse
 import math
 import sys
-from dataclasses import replace
 
 import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from obca_planner.errors import PlanningError
-from obca_planner.formats import load_scenario
+from obca_planner.formats import load_scenario, require_planar
 from obca_planner.geometry.pose import wrap_angle
 from obca_planner.planning import least_clearance, plan
 from obca_planner.plotting import save_picture
 from obca_planner.ros.running import NODES
 from obca_planner.ros.stack import START_UP, Stack, StackError
 from obca_planner.scenario import Scenario
-from obca_planner.trajectory import Trajectory
-
-STEERING_SPEED = 1e-3  # m/s below which odometry does not show the steering angle
+from obca_planner.trajectory import PlanarTrajectory
 
 
 def main() -> int:
@@ -28,11 +25,12 @@ def main() -> int:
     parser.add_argument("picture")
     arguments, console = parser.parse_args(), Console(highlight=False, markup=False, soft_wrap=True)
     try:
-        scenario = load_scenario(arguments.scenario)
+        scenario = require_planar(load_scenario(arguments.scenario), "the demo")
         with Stack() as stack:
             _start(stack, arguments.scenario, scenario, console)
             driven = _park(stack, scenario, console)
-        save_picture(arguments.picture, scenario, plan(scenario), driven)  # the same input gives the same plan
+        planned = None if scenario.moving_obstacles else plan(scenario)  # the same input gives the same plan
+        save_picture(arguments.picture, scenario, planned, driven)
     except (PlanningError, StackError) as error:
         console.print(f"The demo failed: {error}")
         return 1
@@ -61,7 +59,7 @@ def _start(stack: Stack, name: str, scenario: Scenario, console: Console) -> Non
     console.print(f"Sending the goal ({x:g}, {y:g}, {yaw:g}) on goal_pose.")
 
 
-def _park(stack: Stack, scenario: Scenario, console: Console) -> Trajectory:
+def _park(stack: Stack, scenario: Scenario, console: Console) -> PlanarTrajectory:
     since = len(stack.motion) - 1
     stack.send_goal(scenario.goal)
     stack.wait_until(lambda: stack.state("planner") in ("driving", "arrived", "failed"), "a plan", START_UP)
@@ -75,8 +73,8 @@ def _park(stack: Stack, scenario: Scenario, console: Console) -> Trajectory:
 
         def has_ended() -> bool:
             nonlocal seen, travelled
-            before, car = stack.motion[seen][1], stack.motion[-1][1]
-            seen, travelled = len(stack.motion) - 1, travelled + math.dist(before[:2], car[:2])
+            before, car = stack.motion[seen], stack.motion[-1]
+            seen, travelled = len(stack.motion) - 1, travelled + math.dist(before.pose[:2], car.pose[:2])
             state = stack.state("path_follower")
             progress.update(task, completed=travelled, description=f"path_follower: {state:8} {car.speed:+.2f} m/s")
             return state in ("arrived", "stopped")
@@ -84,16 +82,7 @@ def _park(stack: Stack, scenario: Scenario, console: Console) -> Trajectory:
         stack.wait_until(has_ended, "the car to park", 60 + 3 * path.times[-1])
     if stack.state("path_follower") != "arrived":
         raise StackError(stack.reports["path_follower"][-1]["message"])
-    return _with_steering(stack, since, scenario.vehicle.wheelbase)
-
-
-def _with_steering(stack: Stack, since: int, wheelbase: float) -> Trajectory:
-    driven, yaw_rate = stack.driven(since), np.array([rate for *_, rate in stack.motion[since:]])
-    moving = abs(driven.speed) > STEERING_SPEED
-    if not moving.any():
-        return driven
-    angles = np.arctan(wheelbase * yaw_rate[moving] / driven.speed[moving])
-    return replace(driven, steering=np.interp(driven.t, driven.t[moving], angles))
+    return stack.driven(since, scenario.vehicle)
 
 
 if __name__ == "__main__":

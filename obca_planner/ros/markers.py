@@ -1,6 +1,7 @@
-"""What RViz shows: obstacles, the car, a plan with its swept body, and why a goal was refused."""
+"""What RViz shows: obstacles, the vehicle, a plan with its swept body, a prediction, and why a goal was refused."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
@@ -10,77 +11,106 @@ from visualization_msgs.msg import Marker, MarkerArray
 from obca_planner.geometry.pose import Floats, Pose, place
 from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon
 from obca_planner.planning.result import PlanResult
+from obca_planner.ros.logic.queries import intrusion
 from obca_planner.ros.messages import pose_message
+from obca_planner.scenario import Vehicle
 from obca_planner.vehicles.car import Car
 
 GREY, BLUE, PALE_BLUE = (0.75, 0.75, 0.75, 1.0), (0.2, 0.6, 1.0, 1.0), (0.2, 0.6, 1.0, 0.3)
 ORANGE, GREEN, RED = (1.0, 0.6, 0.1, 1.0), (0.2, 0.8, 0.3, 1.0), (1.0, 0.25, 0.2, 1.0)
-SWEPT_BODIES, SEARCH_POINTS = 40, 200  # at most
+YELLOW, PALE_GREEN, VIOLET = (1.0, 0.9, 0.2, 1.0), (0.2, 0.8, 0.3, 0.08), (0.85, 0.4, 1.0, 1.0)
+SWEPT_BODIES, SEARCH_POINTS, BALLS = 40, 200, 17  # at most
 Colour = tuple[float, float, float, float]
 
 
-def obstacle_markers(top: Header, obstacles: tuple[Obstacle, ...], car: Car) -> MarkerArray:
+def obstacle_markers(
+    top: Header, obstacles: Sequence[Obstacle], vehicle: Vehicle, name: str = "scenario", colour: Colour = GREY
+) -> MarkerArray:
     """As the planner reads them."""
-    markers = [_obstacle(top, each, car) for each in obstacles]
-    for index, marker in enumerate(markers):
-        marker.id = index
-    return MarkerArray(markers=markers)
+    return MarkerArray(markers=_numbered([_obstacle(top, name, each, colour, vehicle) for each in obstacles]))
 
 
-def car_marker(top: Header, car: Car, pose: Pose) -> Marker:
-    (left, right), front = (car.outline[:, 1].max(), car.outline[:, 1].min()), car.wheelbase
-    nose = np.array([(0, left), (front, 0), (front, 0), (0, right)])
-    marker = _lines(top, "car", Marker.LINE_LIST, np.vstack([_edges(car.outline), nose]), BLUE, car)
+def vehicle_marker(top: Header, vehicle: Vehicle, pose: Pose) -> Marker:
+    """Its outline, with an arrowhead from the axle forward."""
+    outline = vehicle.outline
+    front = vehicle.wheelbase if isinstance(vehicle, Car) else max(outline[:, 0].max(), vehicle.length / 4)
+    nose = np.array([(0, outline[:, 1].max()), (front, 0), (front, 0), (0, outline[:, 1].min())])
+    marker = _lines(top, "car", Marker.LINE_LIST, np.vstack([_edges(outline), nose]), BLUE, vehicle)
     marker.pose = pose_message(pose)
     return marker
 
 
-def plan_markers(top: Header, car: Car, result: PlanResult) -> MarkerArray:
+def plan_markers(top: Header, vehicle: Vehicle, result: PlanResult) -> MarkerArray:
     trajectory = result.trajectory
-    bodies = place(_edges(car.outline), _thinned(trajectory.poses, SWEPT_BODIES))
+    bodies = place(_edges(vehicle.outline), _thinned(trajectory.poses, SWEPT_BODIES))
     search_path = _thinned(result.search_path, SEARCH_POINTS)[:, :2]
-    return _replacing_all(
-        top,
-        _lines(top, "search_path", Marker.LINE_STRIP, search_path, ORANGE, car),
-        _lines(top, "swept_body", Marker.LINE_LIST, bodies.reshape(-1, 2), PALE_BLUE, car),
-        _lines(top, "goal", Marker.LINE_LIST, bodies[-1], GREEN, car),
-    )
+    markers = [
+        _lines(top, "search_path", Marker.LINE_STRIP, search_path, ORANGE, vehicle),
+        _lines(top, "swept_body", Marker.LINE_LIST, bodies.reshape(-1, 2), PALE_BLUE, vehicle),
+        _lines(top, "goal", Marker.LINE_LIST, bodies[-1], GREEN, vehicle),
+    ]
+    if worst := result.penetration:
+        text = f"Not clear: it {intrusion(result, worst)}"
+        markers += _fault(top, vehicle, trajectory.state_at(worst.time).pose, text)
+    return _replacing_all(top, markers)
 
 
-def refusal_markers(top: Header, car: Car, pose: Pose, text: str) -> MarkerArray:
-    """The body in red at the pose that is at fault, with the reason above it."""
+def refusal_markers(top: Header, vehicle: Vehicle, pose: Pose, text: str) -> MarkerArray:
+    return _replacing_all(top, _fault(top, vehicle, pose, text))
+
+
+def prediction_markers(top: Header, vehicle: Vehicle, poses: Floats, balls: Floats) -> MarkerArray:
+    """The poses that a controller expects, and its free balls: rows of x, y and radius."""
+    free = _thinned(balls[balls[:, 2] > 0], BALLS).tolist()
+    markers = _numbered([_obstacle(top, "balls", Circle((x, y), r), PALE_GREEN, vehicle) for x, y, r in free])
+    for marker in markers:
+        marker.scale.z = vehicle.length / 1000
+    if len(poses):
+        end = Pose(*poses[-1].tolist()).to_world(_edges(vehicle.outline))
+        markers.append(_lines(top, "prediction", Marker.LINE_STRIP, poses[:, :2], YELLOW, vehicle))
+        markers.append(_lines(top, "predicted_body", Marker.LINE_LIST, end, YELLOW, vehicle))
+    return _replacing_all(top, markers)
+
+
+def _fault(top: Header, vehicle: Vehicle, pose: Pose, text: str) -> list[Marker]:
+    """The body in red, with the reason above it."""
     label = _marker(top, "reason", Marker.TEXT_VIEW_FACING, RED)
     label.pose, label.text = pose_message(pose), textwrap.fill(text, 48)
-    label.pose.position.z, label.scale.z = car.length / 2, car.length / 10
-    body = _lines(top, "refused", Marker.LINE_LIST, pose.to_world(_edges(car.outline)), RED, car)
-    return _replacing_all(top, body, label)
+    label.pose.position.z, label.scale.z = vehicle.length / 2, max(vehicle.length / 10, 0.15)
+    return [_lines(top, "refused", Marker.LINE_LIST, pose.to_world(_edges(vehicle.outline)), RED, vehicle), label]
 
 
-def _replacing_all(top: Header, *markers: Marker) -> MarkerArray:
+def _replacing_all(top: Header, markers: list[Marker]) -> MarkerArray:
     return MarkerArray(markers=[Marker(header=top, action=Marker.DELETEALL), *markers])
 
 
-def _obstacle(top: Header, obstacle: Obstacle, car: Car) -> Marker:
+def _numbered(markers: list[Marker]) -> list[Marker]:
+    for index, marker in enumerate(markers):
+        marker.id = index
+    return markers
+
+
+def _obstacle(top: Header, name: str, obstacle: Obstacle, colour: Colour, vehicle: Vehicle) -> Marker:
     if isinstance(obstacle, Circle):
-        obstacle = Ellipse(obstacle.center, (obstacle.radius, obstacle.radius))
+        obstacle = obstacle.as_ellipse()
     if isinstance(obstacle, Ellipse):
-        marker = _marker(top, "scenario", Marker.CYLINDER, GREY)
+        marker = _marker(top, name, Marker.CYLINDER, colour)
         marker.pose = pose_message(Pose(*obstacle.center, obstacle.yaw))
-        marker.scale = Vector3(x=2 * obstacle.radii[0], y=2 * obstacle.radii[1], z=car.length / 10)
+        marker.scale = Vector3(x=2 * obstacle.radii[0], y=2 * obstacle.radii[1], z=vehicle.length / 10)
         return marker
     if isinstance(obstacle, Polygon):
-        return _lines(top, "scenario", Marker.LINE_STRIP, np.vstack([obstacle.points, obstacle.points[:1]]), GREY, car)
+        return _lines(top, name, Marker.LINE_STRIP, np.vstack([obstacle.points, obstacle.points[:1]]), colour, vehicle)
     # A list, since a strip that ends where it starts would be filled.
-    return _lines(top, "scenario", Marker.LINE_LIST, _edges(obstacle.points)[:-2], GREY, car)
+    return _lines(top, name, Marker.LINE_LIST, _edges(obstacle.points)[:-2], colour, vehicle)
 
 
 def _marker(top: Header, name: str, kind: int, colour: Colour) -> Marker:
     return Marker(header=top, ns=name, type=kind, color=ColorRGBA(**dict(zip("rgba", colour, strict=True))))
 
 
-def _lines(top: Header, name: str, kind: int, points: Floats, colour: Colour, car: Car) -> Marker:
+def _lines(top: Header, name: str, kind: int, points: Floats, colour: Colour, vehicle: Vehicle) -> Marker:
     marker = _marker(top, name, kind, colour)
-    marker.scale.x, marker.points = car.length / 100, [Point(x=x, y=y) for x, y in points.tolist()]
+    marker.scale.x, marker.points = max(vehicle.length / 100, 0.02), [Point(x=x, y=y) for x, y in points.tolist()]
     return marker
 
 

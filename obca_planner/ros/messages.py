@@ -1,6 +1,7 @@
 """Builds standard messages from our own values."""
 
 import math
+from dataclasses import fields
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
@@ -14,7 +15,9 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from obca_planner.geometry.grid import OccupancyGrid
 from obca_planner.geometry.pose import Pose
 from obca_planner.ros.logic import paths
-from obca_planner.trajectory import COLUMNS, Trajectory
+from obca_planner.scenario import Vehicle
+from obca_planner.trajectory import PlanarTrajectory, RobotTrajectory, Trajectory
+from obca_planner.vehicles.car import Car
 
 
 def header(frame: str, stamp: int = 0) -> Header:
@@ -44,13 +47,16 @@ def read_path(data: bytes) -> paths.PathData:
     return paths.from_message(deserialize_message(data, Path))
 
 
-def trajectory_message(top: Header, trajectory: Trajectory | None) -> JointTrajectory:
+def trajectory_message(top: Header, trajectory: PlanarTrajectory) -> JointTrajectory:
     """The trajectory file's columns, as the positions of joints with their names."""
-    message = JointTrajectory(header=top, joint_names=list(COLUMNS[1:]))
-    if trajectory is not None:
-        table = np.column_stack([getattr(trajectory, name) for name in COLUMNS]).tolist()
-        message.points = [JointTrajectoryPoint(positions=row, time_from_start=duration(t)) for t, *row in table]
-    return message
+    table = np.column_stack(list(trajectory.columns.values())).tolist()
+    points = [JointTrajectoryPoint(positions=row, time_from_start=duration(t)) for t, *row in table]
+    return JointTrajectory(header=top, joint_names=list(trajectory.columns)[1:], points=points)
+
+
+def empty_trajectory(top: Header, vehicle: Vehicle) -> JointTrajectory:
+    columns = fields(Trajectory if isinstance(vehicle, Car) else RobotTrajectory)
+    return JointTrajectory(header=top, joint_names=[column.name for column in columns[1:]])
 
 
 def grid_message(top: Header, grid: OccupancyGrid) -> GridMessage:

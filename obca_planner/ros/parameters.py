@@ -9,28 +9,29 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from obca_planner.errors import PlanningError
-from obca_planner.ros.logic.parameter_values import ParameterValues
+from obca_planner.ros.logic.parameter_values import Group, ParameterValues
 from obca_planner.settings import Setting, SettingGroup, suggestion
 
 
-def declare_fixed(node: Node, group: Any) -> Any:
-    """An instance of `group` with the values given at start-up. Raises `PlanningError`."""
-    return _declare(node, [group()], read_only=True)[group]
+def declare_fixed(node: Node, defaults: Group) -> Group:
+    """The group with the values given at start-up. Raises `PlanningError`."""
+    return _declare(node, [defaults], read_only=True)[type(defaults)]
 
 
 def declare_changeable(
     node: Node, groups: Iterable[SettingGroup], on_change: Callable[[ParameterValues], None]
 ) -> ParameterValues:
-    """The values at start-up, with `groups` as the defaults. Raises `PlanningError`."""
+    """The values at start-up, with `groups` as the defaults. Raises `PlanningError`, as may `on_change`."""
     values = _declare(node, groups, read_only=False)
 
     def on_set(parameters: list[Parameter]) -> SetParametersResult:
         nonlocal values
         try:
-            values = values.changed({each.name: each.value for each in parameters})
+            changed = values.changed({each.name: each.value for each in parameters})
+            on_change(changed)
         except PlanningError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        on_change(values)
+        values = changed
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)
@@ -38,13 +39,13 @@ def declare_changeable(
     return values
 
 
-def _given(node: Node) -> dict[str, Any]:
+def given_parameters(node: Node) -> dict[str, Any]:
     # rclpy has no public view of the values that were given for parameters that are not yet declared.
     return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
 
 
 def _declare(node: Node, groups: Iterable[SettingGroup], read_only: bool) -> ParameterValues:
-    values = ParameterValues(groups).changed(_given(node))
+    values = ParameterValues(groups).changed(given_parameters(node))
     for name, (setting, value) in values.described().items():
         node.declare_parameter(name, value, _descriptor(setting, read_only), ignore_override=True)
     return values
@@ -71,6 +72,6 @@ def _warn_of_misspellings(node: Node) -> None:
     """Only within this node's own sections, since one file may hold the parameters of several nodes."""
     known = list(node.get_parameters_by_prefix(""))
     sections = {name.partition(".")[0] for name in known if "." in name}
-    for name in _given(node).keys() - known:
+    for name in given_parameters(node).keys() - known:
         if name.partition(".")[0] in sections:
             node.get_logger().warning(f"{name} is not a parameter, and is ignored.{suggestion(name, known)}")

@@ -1,87 +1,106 @@
 """The `path_follower` node: turns a path and odometry into commands."""
 
+import gc
 import math
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from obca_planner.control import CONTROL_PERIOD, Command, Follower, FollowerSettings, Status
+from obca_planner.control import CONTROL_PERIOD, Command, Controller, FollowerSettings, standstill
 from obca_planner.errors import PlanningError
+from obca_planner.options.controller import ControllerSettings
 from obca_planner.ros import topics
-from obca_planner.ros.action_server import PreemptingServer, nav2_actions
+from obca_planner.ros.action_server import nav2_actions
 from obca_planner.ros.base_node import BaseNode
 from obca_planner.ros.commands import CommandPublisher
 from obca_planner.ros.diagnostics import ERROR, WARN, key_values
-from obca_planner.ros.logic import paths
-from obca_planner.ros.logic.errors import FOLLOW
+from obca_planner.ros.follow_action import FollowAction
+from obca_planner.ros.follower_sight import Sight
 from obca_planner.ros.logic.heartbeat import Heartbeat
-from obca_planner.ros.logic.parameter_values import ParameterValues
-from obca_planner.ros.logic.settings import FollowerWiring, HeartbeatSettings
-from obca_planner.ros.logic.transforms import all_ahead
+from obca_planner.ros.logic.parameter_values import ParameterValues, scenario_groups
+from obca_planner.ros.logic.paths import PathData
+from obca_planner.ros.logic.pilot import Pilot
+from obca_planner.ros.logic.settings import FollowerWiring, HeartbeatSettings, MotionSettings
 from obca_planner.ros.messages import header
 from obca_planner.ros.parameters import declare_changeable, declare_fixed
 from obca_planner.ros.plan_subscription import PlanSubscription
-from obca_planner.vehicles.car import Car
 
 ORDERED_STOPS = ("cancelled", "empty_path", "shutdown")  # these are not faults
 LAST_ZEROS = 5  # commands after a path has ended, where idle ones are not published
+LONGEST_HOLD = 15.0  # s for which a path waits for its controller; any later, the vehicle's moving off would surprise
+
+
+class _Order(NamedTuple):
+    path: PathData
+    came_at: float  # on a steady clock
+    is_request: bool
 
 
 class PathFollowerNode(BaseNode):
     def __init__(self, actions: Any = nav2_actions) -> None:
         super().__init__("path_follower")
-        self._wiring: FollowerWiring = declare_fixed(self, FollowerWiring)
-        groups = [self.scenario.vehicle, FollowerSettings(), HeartbeatSettings()]
-        self._values = declare_changeable(self, groups, self._configure)
-        self._car = self._values[Car]
-        self._follower = Follower(self._car, self._values[FollowerSettings])
+        self._wiring, self._sight = declare_fixed(self, FollowerWiring()), Sight(self)
+        groups = [*scenario_groups(self.scenario), FollowerSettings(), HeartbeatSettings(), MotionSettings()]
+        values = declare_changeable(self, groups, self._configure)
+        self._pilot = Pilot(values, self.new_worker(), self._on_new_controller)
+        self._configure(values)
         self._heartbeat = Heartbeat()
         self._odometry: tuple[Odometry, float] | None = None  # with the time at which it came
         self._command = Command(0.0, 0.0)
-        self._next_plan: paths.PathData | None = None
+        self._order: _Order | None = None  # a path that the controller has not been given yet
         self._path_stamp, self._zeros_left = 0, 0
         self._path_came_at = -math.inf
         self._hold_until = -math.inf  # while a new path waits for the first heartbeat
         self._is_shutting_down = False
-        self._announced = ("idle", "")
+        self._announced = ("", "")
 
-        self._commands = CommandPublisher(self, self._wiring.enable_stamped_cmd_vel)
+        self._commands = CommandPublisher(self, self._wiring.enable_stamped_cmd_vel, self.scenario.vehicle)
         self._events = self.create_publisher(DiagnosticStatus, topics.FOLLOWER_STATUS, topics.latched(10))
         self.create_timer(CONTROL_PERIOD, self._control)
         self.create_subscription(Odometry, "odom", self._on_odometry, topics.best_effort(5))
         self.create_subscription(Float64, topics.HEARTBEAT, self._on_heartbeat, topics.best_effort())
         self._plans = PlanSubscription(self, self._on_plan, lambda born: self._tell_planner("started", born))
         self.create_service(Trigger, "~/cancel", self._on_cancel)
-        self._action = actions and PreemptingServer(
-            self, actions.FollowPath, "~/follow_path", FOLLOW, self._on_request, self._cancel
-        )
-        self.diagnostics.report("idle")
+        self._action = actions and FollowAction(self, actions.FollowPath, self._on_request, self._cancel)
+        self._announce()
 
     def halt(self, code: str, message: str) -> None:
         self._is_shutting_down |= code == "shutdown"
-        if code in ORDERED_STOPS:
-            self._next_plan = None
-        self._follower.stop(code, message)
+        if self._order and (code in ORDERED_STOPS or code == "invalid_path"):
+            order, self._order = self._order, None
+            if order.is_request:
+                self._action.abort(code, message)
+        self._controller.stop(code, message)
         self._announce()
 
     def may_exit(self) -> bool:
-        return not self._follower.is_active
+        return not self._controller.is_active
 
     def last_words(self) -> None:
-        self._publish(Command(0.0, self._command.steering))
+        self._publish(standstill(self._command, self._pilot.vehicle))
+
+    @property
+    def _controller(self) -> Controller:
+        return self._pilot.controller
 
     def _configure(self, values: ParameterValues) -> None:
-        self._values = values
-        self._follower.configure(values[Car], values[FollowerSettings])
+        self._pilot.configure(values)
+        self._values, self._sight.world.settings = values, values[MotionSettings]
+        if values[ControllerSettings].method != "lqr":
+            self._sight.open()
+
+    def _on_new_controller(self) -> None:
+        gc.freeze()
+        self._observe()
+        self._tell_planner("changed", self._path_stamp)
 
     def _on_odometry(self, message: Odometry) -> None:
-        self._odometry = message, self.now()
+        self._odometry, self._sight.world.fixed_frames = (message, self.now()), {"map", message.header.frame_id}
         self._observe()
 
     def _observe(self) -> None:
@@ -89,90 +108,103 @@ class PathFollowerNode(BaseNode):
             message, received = self._odometry
             try:
                 transform = self.frames.lookup(message.header.frame_id)
-                self._follower.observe(self.frames.rear_axle(message, received, transform))
+                self._controller.observe(self.frames.rear_axle(message, received, transform))
             except PlanningError as error:
                 self.halt("odometry_invalid" if error.code == "invalid_input" else error.code, str(error))
 
     def _on_heartbeat(self, message: Float64) -> None:
         is_unwatched = self._heartbeat.hear(message.data, time.monotonic(), self._path_came_at)
         if is_unwatched and self._values[HeartbeatSettings].required:
+            if self._order and not self._pilot.is_ready:
+                self._order = None
             self.halt("heartbeat_lost", "the planner has restarted, and no longer watches the path.")
 
-    def _on_plan(self, path: paths.PathData) -> None:
+    def _on_plan(self, path: PathData) -> None:
         if not len(path.poses):
             self.halt("empty_path", "an empty plan says to stop.")
         elif self._wiring.listen_to_plan:
-            self._next_plan = path
-
-    def _take_next_plan(self) -> None:
-        """Just after a command, so that the work does not delay the next one."""
-        path, self._next_plan = self._next_plan, None
-        if path:
+            self._order = _Order(path, time.monotonic(), is_request=False)
             if self._action:
                 self._action.abort("preempted", "a path on the plan topic took this one's place.")
-            with suppress(PlanningError):  # the follower's status has it
-                self._follow(path)
+
+    def _on_request(self, path: PathData) -> None:
+        self._order = _Order(path, time.monotonic(), is_request=True)
+        self._take_order()
+
+    def _take_order(self) -> None:
+        order, error = self._order, self._pilot.error
+        if not order or self._is_shutting_down:
+            return
+        self._path_came_at = order.came_at
+        if self._pilot.is_ready:
+            self._order = None
+            with suppress(PlanningError):  # the controller's status has it
+                self._follow(order)
             self._announce()
+        elif error or time.monotonic() > order.came_at + LONGEST_HOLD:
+            self._order, message = None, str(error or "the controller is still being compiled. Send the goal again.")
+            self.diagnostics.refuse("not_ready", message)
+            self._tell_planner("stopped", order.path.stamp, "not_ready", message)
+            if order.is_request:
+                self._action.abort("not_ready", message)
 
-    def _on_request(self, request: Any) -> None:
-        path, self._next_plan = paths.from_message(request.path), None
-        if not len(path.poses):
-            self.halt("invalid_path", "the path is empty.")
-            self._action.abort("invalid_path", "the path is empty.")
-            return
-        if path.poses.shape[1] == 3:  # Nav2's poses are of the base frame
-            path = path._replace(poses=all_ahead(path.poses, self.settings.rear_axle_offset))
-        with suppress(PlanningError):
-            self._follow(path)
-            self._tell_planner("requested", path.stamp)
-        self._announce()
-
-    def _follow(self, path: paths.PathData) -> None:
-        if self._is_shutting_down:
-            return
-        self._path_came_at = time.monotonic()
-        if not self._follower.is_active:
-            self._hold_until = self._path_came_at + self._values[HeartbeatSettings].timeout
-        self._path_stamp, self._car, self._announced = path.stamp, self._values[Car], ("", "")
+    def _follow(self, order: _Order) -> None:
+        path = order.path
+        if not self._controller.is_active:
+            self._hold_until = time.monotonic() + self._values[HeartbeatSettings].timeout
+        self._path_stamp, self._announced = path.stamp, ("", "")
         if path.frame != self.frames.target:
             self.frames.target = path.frame
+            self._sight.world.change_frame()
             self._observe()
-        self._follower.follow(path.poses, path.times)
+        self._pilot.follow(path, None if order.is_request else path.start_near(self.now()))
         self._observe()  # which refuses the path at once if its frame is unknown
+        if order.is_request:
+            self._tell_planner("requested", path.stamp)
 
     def _on_cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._cancel()
         self._tell_planner("cancelled", self._path_stamp)
-        response.success, response.message = True, "The car is stopping."
+        response.success, response.message = True, "The vehicle is stopping."
         return response
 
     def _cancel(self) -> None:
         self.halt("cancelled", "the path was cancelled.")
 
     def _control(self) -> None:
-        began, was_active = time.perf_counter(), self._follower.is_active
-        command = Command(0.0, self._command.steering)
+        began, was_active = time.perf_counter(), self._controller.is_active
+        command = standstill(self._command, self._pilot.vehicle)
         try:
-            if self._may_step():
-                command = self._follower.step(self.now())
+            if was_active and self._may_step():
+                self._look()
+                command = self._controller.step(self.now())
         finally:
             self._zeros_left = LAST_ZEROS if was_active else self._zeros_left - 1
             if self._wiring.publish_when_idle or self._zeros_left > 0:
                 self._publish(command)
         self.diagnostics.values["step_time"] = time.perf_counter() - began
         self._announce()
-        self._give_feedback(self._follower.status)
-        self._take_next_plan()
+        self._sight.show(self._controller, self._pilot.vehicle)
+        if self._action and not self._order:
+            self._action.report(self._controller.status, self._odometry and self._odometry[0])
+        self._pilot.change_if_due()
+        self._take_order()  # just after a command, so that the work does not delay the next one
+
+    def _look(self) -> None:
+        try:
+            self._sight.brief(self._controller)
+        except PlanningError as error:
+            self._controller.stop(error.code, str(error))
 
     def _may_step(self) -> bool:
-        """False while a path that found the car at rest waits for the planner's heartbeat."""
+        """False while a path that found the vehicle at rest waits for the planner's heartbeat."""
         settings, now = self._values[HeartbeatSettings], time.monotonic()
         if not settings.required or self._heartbeat.is_alive(now, settings.timeout):
             self._hold_until = -math.inf
-        elif now < self._hold_until and self._follower.status.state != "stopping":
+        elif now < self._hold_until and self._controller.status.state != "stopping":
             return False
         else:
-            self._follower.stop(
+            self._controller.stop(
                 "heartbeat_lost",
                 f"the planner has been silent for over {settings.timeout:g} s. "
                 "To follow another planner's paths, set heartbeat.required to false.",
@@ -182,38 +214,23 @@ class PathFollowerNode(BaseNode):
     def _publish(self, command: Command) -> None:
         self._command = command
         frame = self._odometry[0].child_frame_id if self._odometry else ""
-        self._commands.publish(header(frame, self.stamp()), command, self._car)
+        self._commands.publish(header(frame, self.stamp()), command, self._pilot.vehicle)
 
     def _announce(self) -> None:
-        status = self._follower.status
+        status, error = self._controller.status, self._pilot.error
         self.diagnostics.values.update(distance_to_goal=status.distance_to_goal, tracking_error=status.tracking_error)
-        if (status.state, status.reason) == self._announced:
+        state, reason, message = str(status.state), status.reason, status.message
+        if not self._pilot.is_ready and error:
+            state, reason, message = "stopped", error.code, str(error)
+        elif not self._pilot.is_ready and not reason:
+            state, message = "starting", "making the controller, which takes about a minute the first time."
+        if (state, reason) == self._announced:
             return
-        if status.reason and status.reason != self._announced[1]:
-            self._tell_planner("stopped", self._path_stamp, code=status.reason, message=status.message)
-        self._announced = status.state, status.reason
-        level = WARN if status.reason in ORDERED_STOPS else ERROR
-        self.diagnostics.report(status.state, status.reason, status.message, level)
-
-    def _give_feedback(self, status: Status) -> None:
-        if not (self._action and self._action.active):
-            return
-        if status.state == "arrived":
-            self._action.succeed()
-        elif not status.active:
-            self._action.abort(status.reason, status.message)
-        elif self._odometry:
-            odometry, remaining = self._odometry[0], float(status.distance_to_goal)
-            self._action.give_feedback(
-                header=header(self.frames.target, self.stamp()),
-                robot_pose=PoseStamped(header=odometry.header, pose=odometry.pose.pose),
-                distance_to_goal=remaining,
-                remaining_path_length=remaining,
-                speed=abs(float(status.speed)),
-                position_tracking_error=float(status.lateral_offset),
-                heading_tracking_error=-float(status.heading_offset),  # Nav2 counts a turn to the right
-            )
+        if state == "arrived" or (reason and reason != self._announced[1]):
+            self._tell_planner("stopped" if reason else "arrived", self._path_stamp, reason, message)
+        self._announced = state, reason
+        self.diagnostics.report(state, reason, message, WARN if reason in ORDERED_STOPS else ERROR)
 
     def _tell_planner(self, event: str, stamp: int, code: str = "", message: str = "") -> None:
-        values = key_values({"event": event, "stamp": stamp, "code": code})
+        values = key_values({"event": event, "stamp": stamp, "code": code, "avoids": self._controller.sees_obstacles})
         self._events.publish(DiagnosticStatus(name=self.get_name(), message=message, values=values))

@@ -1,4 +1,4 @@
-"""Nav2's ComputePathToPose and ComputePathThroughPoses. They answer with a path, and do not move the car."""
+"""Nav2's ComputePathToPose and ComputePathThroughPoses. They answer with a path, and do not move the vehicle."""
 
 import threading
 import time
@@ -13,11 +13,11 @@ from obca_planner.planning import PlanResult
 from obca_planner.ros.action_server import PreemptingServer
 from obca_planner.ros.logic import nav2_fields, paths, routes
 from obca_planner.ros.logic.errors import THROUGH_POSES, TO_POSE, NodeError
+from obca_planner.ros.logic.queries import plan_through
 from obca_planner.ros.logic.transforms import ahead, all_ahead
-from obca_planner.ros.logic.whereabouts import start_state
+from obca_planner.ros.logic.whereabouts import standing_at, start_state
 from obca_planner.ros.messages import duration, path_message
 from obca_planner.scenario import Scenario
-from obca_planner.vehicles.car import CarState
 
 if TYPE_CHECKING:
     from obca_planner.ros.planner_node import PlannerNode
@@ -62,17 +62,19 @@ class PlanningAction:
         if not goals:
             raise NodeError("no_goals", "the request has no goals.")
         if request.use_start:
-            start = CarState(*self._rear_axle("the start", request.start))
+            start = standing_at(self._rear_axle("the start", request.start), template.vehicle)
         else:
             start = start_state(node.odometry(), node.now(), template.vehicle, node.mission_settings().rest_speed)
-        return replace(template, start=start, goal=goals[0], **node.surroundings()._asdict())
+        # Nav2 drives a path at no set time, and so cannot keep to a plan around what moves.
+        return node.surroundings().frozen(node.now()).around(replace(template, start=start, goal=goals[0]))
 
     def _rear_axle(self, name: str, pose: Any) -> Pose:
         return ahead(self._node.frames.pose(name, pose.header, pose.pose), self._node.settings.rear_axle_offset)
 
     def _answer(self, query: Scenario, goals: list[Pose], tried: list[Scenario], cancel: threading.Event) -> _Answer:
         """On the worker, since making the message takes too long to keep the next request waiting for it."""
-        node, result = self._node, routes.plan_through(query, goals, cancel, tried)
+        node = self._node
+        result = plan_through(query, goals, node.mission_settings().drive_penetrating, cancel, tried)
         poses, times = routes.evenly_spaced(result.trajectory)
         base_poses = all_ahead(poses, -node.settings.rear_axle_offset)
         path = paths.backdated(node.settings.frame, node.stamp(), base_poses, times)

@@ -5,12 +5,12 @@ import math
 import time
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
-from rclpy.exceptions import InvalidHandle
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
@@ -26,14 +26,16 @@ from obca_planner.ros.diagnostics import ERROR, WARN, values_of
 from obca_planner.ros.logic import heartbeat
 from obca_planner.ros.logic.mission import Mission
 from obca_planner.ros.logic.parameter_values import ParameterValues, scenario_groups
-from obca_planner.ros.logic.settings import MissionSettings, PlannerWiring
-from obca_planner.ros.logic.worker import Worker
-from obca_planner.ros.logic.world import Surroundings
+from obca_planner.ros.logic.queries import NotClearError, intrusion
+from obca_planner.ros.logic.settings import CovarianceSource, MissionSettings, MotionSettings, PlannerWiring
+from obca_planner.ros.logic.surroundings import Surroundings
+from obca_planner.ros.logic.world import World
 from obca_planner.ros.parameters import declare_changeable, declare_fixed
 from obca_planner.ros.planner_actions import planning_actions
-from obca_planner.ros.planner_inputs import PlannerInputs
+from obca_planner.ros.planner_odometry import PlannerOdometry
 from obca_planner.ros.planner_outputs import PlannerOutputs
-from obca_planner.scenario import Scenario
+from obca_planner.ros.surroundings_feed import feed
+from obca_planner.scenario import Scenario, Vehicle
 
 TICK = 0.05  # s
 OFFERS_KEPT = 8
@@ -44,31 +46,28 @@ class PlannerNode(BaseNode):
 
     def __init__(self, actions: Any = nav2_actions) -> None:
         super().__init__("planner")
-        self._wiring: PlannerWiring = declare_fixed(self, PlannerWiring)
-        self._configure(declare_changeable(self, [*scenario_groups(self.scenario), MissionSettings()], self._configure))
+        self._wiring, self._world = declare_fixed(self, PlannerWiring()), World(self.frames.lookup)
+        groups = [*scenario_groups(self.scenario), MissionSettings(), MotionSettings(), CovarianceSource()]
+        self._configure(declare_changeable(self, groups, self._configure))
         self._failed_query: Scenario | None = None
         self._offers: deque[tuple[int, Scenario, PlanResult]] = deque(maxlen=OFFERS_KEPT)  # answers to actions
         self._driven_stamp = 0
-        self._workers: list[Worker] = []
-        self._wake = self.create_guard_condition(self._deliver)
+        self._follower_avoids = False
         self._mission = Mission(self, self.new_worker(), self.new_worker())
-        self._inputs = PlannerInputs(self, self._on_jump)
+        feed(self, self._world)
+        self._odometry = PlannerOdometry(self, self._world, self._on_jump)
         self._outputs = PlannerOutputs(self)
         self._actions = planning_actions(self, actions) if actions else []
         self._beats, self._started_at = self.create_publisher(Float64, topics.HEARTBEAT, 1), time.monotonic()
         self.every_wall(heartbeat.PERIOD, self._send_heartbeat)
         self.create_timer(TICK, self._tick)
-        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower, topics.reliable())
-        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_follower_start, topics.latched(10))
+        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_event, topics.reliable())
+        self.create_subscription(DiagnosticStatus, topics.FOLLOWER_STATUS, self._on_latched_event, topics.latched(10))
         self.create_service(Trigger, "cancel", self._on_cancel)
         self.create_service(Trigger, "save_failed_query", self._on_save)
         if not is_compiled():
             self.diagnostics.report("starting", message="compiling the planner, which takes about a minute, once.")
         self.new_worker().submit(lambda _: warm_up(), self._on_warm, math.inf)
-
-    def new_worker(self) -> Worker:
-        self._workers.append(Worker(self._on_job_end))
-        return self._workers[-1]
 
     def halt(self, code: str, message: str) -> None:
         for action in self._actions:
@@ -76,16 +75,25 @@ class PlannerNode(BaseNode):
         self._mission.abort(code, message)
 
     def odometry(self) -> Odometry | None:
-        return self._inputs.odometry()
+        return self._odometry.report()
 
     def surroundings(self) -> Surroundings:
-        return self._inputs.world.surroundings(self.now())
+        """What moves is left to a follower that avoids it."""
+        surroundings = self._world.surroundings(self.now())
+        return surroundings.without_moving() if self._follower_avoids else surroundings
+
+    def vehicle(self) -> Vehicle:
+        return self._template.vehicle
 
     def template(self) -> Scenario:
-        return self._template
+        template = self._template
+        covariance: Any = self._odometry.covariance() if self._values[CovarianceSource].from_odometry else None
+        if covariance is None:
+            return template
+        return replace(template, uncertainty=replace(template.uncertainty, covariance=covariance.tolist()))
 
     def mission_settings(self) -> MissionSettings:
-        return self._mission_settings
+        return self._values[MissionSettings]
 
     def publish(self, scenario: Scenario, result: PlanResult) -> None:
         self._outputs.order(result.trajectory)
@@ -106,10 +114,14 @@ class PlannerNode(BaseNode):
 
     def report_failure(self, state: str, error: PlanningError, goal: Pose | None, query: Scenario | None) -> None:
         self._failed_query = query or self._failed_query
+        self._note_penetration(error.result if isinstance(error, NotClearError) else None)
         self.diagnostics.report(state, error.code, str(error))
+        if isinstance(error, NotClearError):
+            self._outputs.show_plan(self.vehicle(), error.result)
+            return
         at_fault = query.start.pose if query and error.code.startswith("start_") else goal
-        pose = at_fault or self._car_pose() or Pose(0.0, 0.0, 0.0)
-        self._outputs.show_refusal(self._template.vehicle, pose, f"{error.code}: {error}")
+        pose = at_fault or self._pose() or Pose(0.0, 0.0, 0.0)
+        self._outputs.show_refusal(self.vehicle(), pose, f"{error.code}: {error}")
 
     def refuse(self, error: PlanningError, goal: Pose | None, query: Scenario | None) -> None:
         """Report a request that leaves the mission as it is."""
@@ -119,40 +131,42 @@ class PlannerNode(BaseNode):
         trajectory = result.trajectory
         timings = {f"{name}_time": seconds for name, seconds in result.timings.items()}
         self.diagnostics.values.update(timings, optimized=result.optimized, clearance=result.clearance)
+        self._note_penetration(result)
         summary = f"planned {trajectory.length:.1f} m and {trajectory.duration:.1f} s"
-        self.diagnostics.report(state, message=f"{summary} in {1e3 * result.timings['total']:.0f} ms.")
+        summary += f" in {1e3 * timings['total_time']:.0f} ms."
+        if result.penetration:
+            self.diagnostics.report(state, "not_clear", f"{summary} It {intrusion(result, result.penetration)}.", WARN)
+        else:
+            self.diagnostics.report(state, message=summary)
         self._outputs.show_plan(scenario.vehicle, result)
 
+    def _note_penetration(self, result: PlanResult | None) -> None:
+        worst = result.penetration if result else None
+        depth, at = (worst.depth, worst.time) if worst else ("", "")
+        self.diagnostics.values.update(penetration_depth=depth, penetration_time=at)
+
     def _configure(self, values: ParameterValues) -> None:
-        self._template, self._mission_settings = values.scenario(), values[MissionSettings]
+        self._template, self._values, self._world.settings = values.scenario(), values, values[MotionSettings]
 
     def _on_warm(self, error: PlanningError | None) -> None:
         gc.freeze()
-        if self._wiring.listen_to_goal_pose:  # only now, so that a click cannot move the car a minute later
+        if self._wiring.listen_to_goal_pose:  # only now, so that a click cannot move the vehicle a minute later
             self.create_subscription(PoseStamped, "goal_pose", self._on_goal, topics.reliable(256))
         self.diagnostics.report("idle", *((error.code, str(error)) if error else ()))
 
-    def _on_job_end(self) -> None:
-        with suppress(InvalidHandle):  # a job can end while the node is being destroyed
-            self._wake.trigger()
-
-    def _deliver(self) -> None:
-        for worker in self._workers:
-            worker.deliver()
-
     def _send_heartbeat(self) -> None:
-        if any(worker.overdue for worker in self._workers):
+        if any(worker.overdue for worker in self.workers):
             self.diagnostics.refuse("timeout", "a query or a check of the plan hangs, so the heartbeat has stopped.")
         else:
             self._beats.publish(Float64(data=time.monotonic() - self._started_at))
 
     def _tick(self) -> None:
-        self._inputs.look_for_jump()
+        self._odometry.look_for_jump()
         self._mission.tick()
-        if self._outputs.is_car_watched and (pose := self._car_pose()):
-            self._outputs.show_car(self._template.vehicle, pose)
+        if self._outputs.is_vehicle_watched and (pose := self._pose()):
+            self._outputs.show_vehicle(self.vehicle(), pose)
 
-    def _car_pose(self) -> Pose | None:
+    def _pose(self) -> Pose | None:
         with suppress(PlanningError):
             odometry = self.odometry()
             return odometry.pose if odometry else None
@@ -167,30 +181,33 @@ class PlannerNode(BaseNode):
         except PlanningError as error:
             self.refuse(error, None, None)
         else:
-            self._inputs.look_for_jump()
+            self._odometry.look_for_jump()
             self._mission.set_goal(goal)
 
-    def _on_follower(self, status: DiagnosticStatus) -> None:
-        self._inputs.look_for_jump()  # which may be why it stopped
+    def _on_event(self, status: DiagnosticStatus) -> None:
+        self._odometry.look_for_jump()  # which may be why it stopped
         values = values_of(status)
         event, stamp = values["event"], int(values["stamp"])
         if event == "cancelled":
             self._mission.abort("cancelled", "the goal was cancelled at the follower.")
         elif event == "stopped" and stamp == self._driven_stamp:
             self._mission.follower_stopped(values["code"], f"the follower stopped. {status.message}")
+        elif event == "arrived" and stamp == self._driven_stamp:
+            self._mission.follower_arrived()
         elif event == "requested":
             self._driven_stamp = stamp
             self._mission.hand_over(next((offer[1:] for offer in self._offers if offer[0] == stamp), None))
 
-    def _on_follower_start(self, status: DiagnosticStatus) -> None:
+    def _on_latched_event(self, status: DiagnosticStatus) -> None:
         """A follower says that it has started before it is discovered. Its other latched events are history."""
         values = values_of(status)
+        self._follower_avoids = values["avoids"] == "True"
         if values["event"] == "started" and int(values["stamp"]) >= self._driven_stamp:
             self._mission.follower_stopped("follower_restarted", "the follower has restarted. Send the goal again.")
 
     def _on_cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.halt("cancelled", "the goal was cancelled.")
-        response.success, response.message = True, "The goal is dropped, and the car is stopping."
+        response.success, response.message = True, "The goal is dropped, and the vehicle is stopping."
         return response
 
     def _on_save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -198,7 +215,7 @@ class PlannerNode(BaseNode):
             response.message = "No query has failed yet."
             return response
         try:
-            path = Path(self._mission_settings.failed_query_file).expanduser().absolute()
+            path = Path(self.mission_settings().failed_query_file).expanduser().absolute()
             save_scenario(self._failed_query, path)
         except (PlanningError, RuntimeError) as error:
             response.message = str(error)

@@ -9,9 +9,10 @@ from obca_planner.planning import PlanResult
 from obca_planner.ros import markers, topics
 from obca_planner.ros.base_node import BaseNode
 from obca_planner.ros.logic import paths
-from obca_planner.ros.messages import header, trajectory_message
-from obca_planner.trajectory import Trajectory
-from obca_planner.vehicles.car import Car
+from obca_planner.ros.messages import empty_trajectory, header, trajectory_message
+from obca_planner.ros.slow_publisher import SlowPublisher
+from obca_planner.scenario import Vehicle
+from obca_planner.trajectory import PlanarTrajectory
 
 
 class PlannerOutputs:
@@ -20,30 +21,44 @@ class PlannerOutputs:
     def __init__(self, node: BaseNode) -> None:
         self._node, self._frame = node, node.settings.frame
         self._plan = node.create_publisher(Path, "plan", topics.latched())
-        self._trajectory = node.create_publisher(JointTrajectory, "trajectory", topics.latched())
-        self._markers = node.create_publisher(MarkerArray, "plan_markers", topics.latched())
+        self._penetrating = node.create_publisher(Path, "penetrating_plan", topics.latched())
+        self._trajectory = SlowPublisher(node, JointTrajectory, "trajectory", topics.latched())
+        self._markers = SlowPublisher(node, MarkerArray, "plan_markers", topics.latched())
         self._car = node.create_publisher(Marker, "car_marker", topics.reliable(1))
+        self._shows_penetration = False
         self.stamp = 0
 
-    def order(self, trajectory: Trajectory | None) -> None:
+    def order(self, trajectory: PlanarTrajectory | None) -> None:
         """Tell the follower, and any other controller, to drive a trajectory, or to stop."""
         self.stamp = self._node.stamp()
+        self._plan.publish(self._path(self.stamp, trajectory))
+        top = header(self._frame, self.stamp)
         if trajectory is None:
-            path = paths.PathData.empty(self._frame, self.stamp)
+            self._trajectory.publish(empty_trajectory(top, self._node.scenario.vehicle))
         else:
-            path = paths.timed(self._frame, self.stamp, trajectory.poses, trajectory.t)
-        self._plan.publish(paths.encode(path))
-        self._trajectory.publish(trajectory_message(header(self._frame, self.stamp), trajectory))
+            self._trajectory.publish_soon(trajectory_message, top, trajectory)
 
-    def show_plan(self, car: Car, result: PlanResult) -> None:
-        self._markers.publish(markers.plan_markers(header(self._frame), car, result))
+    def show_plan(self, vehicle: Vehicle, result: PlanResult) -> None:
+        self._show_penetrating(result.trajectory if result.penetration else None)
+        self._markers.publish_soon(markers.plan_markers, header(self._frame), vehicle, result)
 
-    def show_refusal(self, car: Car, pose: Pose, text: str) -> None:
-        self._markers.publish(markers.refusal_markers(header(self._frame), car, pose, text))
+    def show_refusal(self, vehicle: Vehicle, pose: Pose, text: str) -> None:
+        self._show_penetrating(None)
+        self._markers.publish_soon(markers.refusal_markers, header(self._frame), vehicle, pose, text)
 
     @property
-    def is_car_watched(self) -> bool:
+    def is_vehicle_watched(self) -> bool:
         return self._car.get_subscription_count() > 0
 
-    def show_car(self, car: Car, pose: Pose) -> None:
-        self._car.publish(markers.car_marker(header(self._frame), car, pose))
+    def show_vehicle(self, vehicle: Vehicle, pose: Pose) -> None:
+        self._car.publish(markers.vehicle_marker(header(self._frame), vehicle, pose))
+
+    def _show_penetrating(self, trajectory: PlanarTrajectory | None) -> None:
+        if trajectory is not None or self._shows_penetration:
+            self._penetrating.publish(self._path(self._node.stamp(), trajectory))
+        self._shows_penetration = trajectory is not None
+
+    def _path(self, stamp: int, trajectory: PlanarTrajectory | None) -> bytes:
+        if trajectory is None:
+            return paths.encode(paths.PathData.empty(self._frame, stamp))
+        return paths.encode(paths.timed(self._frame, stamp, trajectory.poses, trajectory.t))

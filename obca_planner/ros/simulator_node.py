@@ -1,12 +1,11 @@
-"""The `simulator` node: a car that obeys cmd_vel, in a scenario's surroundings."""
+"""The `simulator` node: a vehicle that obeys cmd_vel, in a scenario's surroundings."""
 
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
-from nav_msgs.msg import OccupancyGrid, Odometry
-from visualization_msgs.msg import MarkerArray
+from nav_msgs.msg import Odometry
 
-from obca_planner.control import Command, SimulatedCar, SimulatorSettings
+from obca_planner.control import Command, SimulatedVehicle, SimulatorSettings
 from obca_planner.errors import invalid_input
 from obca_planner.ros import commands, topics
 from obca_planner.ros.base_node import BaseNode
@@ -14,10 +13,12 @@ from obca_planner.ros.frames import tf2_ros
 from obca_planner.ros.logic.parameter_values import ParameterValues
 from obca_planner.ros.logic.settings import SimulatorWiring
 from obca_planner.ros.logic.transforms import ahead
-from obca_planner.ros.markers import obstacle_markers
-from obca_planner.ros.messages import grid_message, header, pose_message
+from obca_planner.ros.logic.whereabouts import standing_at
+from obca_planner.ros.messages import header, pose_message
 from obca_planner.ros.parameters import declare_changeable, declare_fixed
-from obca_planner.vehicles.car import Car, CarState
+from obca_planner.ros.simulated_scene import SimulatedScene
+from obca_planner.scenario import State
+from obca_planner.vehicles.car import Car
 
 PERIOD = 0.02  # s between odometry messages
 LONGEST_STEP = 1.0  # s; a longer one is a jump of the clock
@@ -29,15 +30,17 @@ class SimulatorNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        wiring: SimulatorWiring = declare_fixed(self, SimulatorWiring)
+        wiring = declare_fixed(self, SimulatorWiring())
         self._values = declare_changeable(self, [self.scenario.vehicle, SimulatorSettings()], self._configure)
         self._place(self.scenario.start)
         self._odometry = self.create_publisher(Odometry, "odom", topics.reliable())
         self._broadcaster = tf2_ros.TransformBroadcaster(self) if tf2_ros else None
-        self._publish_surroundings()
+        self._scene = SimulatedScene(self, wiring.send_goal)
         if not wiring.listen_to_drive:
             kind = commands.twist_type(wiring.enable_stamped_cmd_vel)
             self.create_subscription(kind, "cmd_vel", self._on_twist, topics.best_effort())
+        elif not isinstance(self.scenario.vehicle, Car):
+            raise invalid_input("listen_to_drive is true, but a differential drive takes no Ackermann commands.")
         elif commands.AckermannDriveStamped:
             self.create_subscription(commands.AckermannDriveStamped, "drive", self._on_drive, topics.best_effort())
         else:
@@ -49,48 +52,44 @@ class SimulatorNode(BaseNode):
     def _configure(self, values: ParameterValues) -> None:
         self._values = values
 
-    def _place(self, state: CarState) -> None:
-        self._car = SimulatedCar(self._values[Car], state, self._values[SimulatorSettings])
+    def _place(self, state: State) -> None:
+        self._vehicle = SimulatedVehicle(self._values.vehicle, state, self._values[SimulatorSettings])
         self._advanced_to = self.stamp()
-
-    def _publish_surroundings(self) -> None:
-        scenario, top = self.scenario, header(self.settings.frame)
-        if scenario.obstacles:
-            markers = obstacle_markers(top, scenario.obstacles, self._values[Car])
-            self.create_publisher(MarkerArray, "obstacles", topics.latched()).publish(markers)
-        if scenario.map:
-            self.create_publisher(OccupancyGrid, "map", topics.latched()).publish(grid_message(top, scenario.map))
 
     def _advance(self) -> None:
         last, self._advanced_to = self._advanced_to, self.stamp()
         step = (self._advanced_to - last) / 1e9
         if 0 < step <= LONGEST_STEP:
-            self._car.advance(step)
+            self._vehicle.advance(step)
 
     def _on_twist(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
         self._advance()
-        self._car.command_twist(twist.linear.x, twist.angular.z)
+        self._vehicle.command_twist(twist.linear.x, twist.angular.z)
 
     def _on_drive(self, message: Any) -> None:
         self._advance()
-        self._car.command(Command(message.drive.speed, message.drive.steering_angle))
+        self._vehicle.command(Command(message.drive.speed, message.drive.steering_angle))
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         with self.refusing():
-            self._place(CarState(*self.frames.pose("initialpose", message.header, message.pose.pose)))
+            pose = self.frames.pose("initialpose", message.header, message.pose.pose)
+            self._place(standing_at(pose, self.scenario.vehicle))
+            self._scene.rewind()
             self.diagnostics.report("running")
 
     def _publish_odometry(self) -> None:
         self._advance()
-        report = self._car.odometry(self._advanced_to / 1e9)
+        report = self._vehicle.odometry(self._advanced_to / 1e9)
         message = Odometry(header=header(self.settings.frame, self._advanced_to), child_frame_id=BASE_FRAME)
         pose = message.pose.pose = pose_message(ahead(report.pose, -self.settings.rear_axle_offset))
         twist = message.twist.twist
         twist.linear.x, twist.angular.z = float(report.speed), float(report.yaw_rate)
         twist.linear.y = -self.settings.rear_axle_offset * report.yaw_rate
         self._odometry.publish(message)
-        self.diagnostics.values.update(speed=report.speed, steering=self._car.state.steering)
+        self.diagnostics.values.update(list(self._vehicle.state._asdict().items())[3:])
+        if report.speed or report.yaw_rate:
+            self._scene.begin()
         if self._broadcaster:
             link = TransformStamped(header=message.header, child_frame_id=BASE_FRAME)
             link.transform.translation.x, link.transform.translation.y = pose.position.x, pose.position.y

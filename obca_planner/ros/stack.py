@@ -20,13 +20,14 @@ import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry as OdometryMessage
 from nav_msgs.msg import Path as PathMessage
 from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
 
+from obca_planner.control import Odometry
 from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Pose
 from obca_planner.ros import topics
@@ -34,11 +35,13 @@ from obca_planner.ros.diagnostics import values_of
 from obca_planner.ros.logic.paths import PathData
 from obca_planner.ros.logic.transforms import nanoseconds, planar, rigid
 from obca_planner.ros.messages import header, pose_message, read_path
-from obca_planner.trajectory import Trajectory
-from obca_planner.vehicles.car import CarState
+from obca_planner.scenario import Vehicle
+from obca_planner.trajectory import PlanarTrajectory, RobotTrajectory, Trajectory
+from obca_planner.vehicles.car import Car
 
 START_UP = 600.0  # s, which allows for compiling on a slow machine
 ASK_AGAIN = 10.0  # s
+STEERING_SPEED = 1e-3  # m/s below which odometry does not show the steering angle
 
 
 class StackError(Exception):
@@ -60,7 +63,7 @@ class Stack:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self.reports: dict[str, list[dict[str, str]]] = defaultdict(list)
         self.plans: list[PathData] = []
-        self.motion: list[tuple[float, CarState, float]] = []  # time, state and yaw rate
+        self.motion: list[Odometry] = []
         self._folder = tempfile.TemporaryDirectory(prefix="obca-")
         self._log = Path(self._folder.name) / "nodes.log"
         self._log.touch()
@@ -72,7 +75,7 @@ class Stack:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, topics.reliable(1000))
-        self.node.create_subscription(Odometry, "odom", self._on_odometry, topics.best_effort(1000))
+        self.node.create_subscription(OdometryMessage, "odom", self._on_odometry, topics.best_effort(1000))
         topics.subscribe_raw(self.node, PathMessage, "plan", self._on_plan, topics.reliable(1000))
 
     def __enter__(self) -> "Stack":
@@ -183,10 +186,15 @@ class Stack:
         self.wait_until(future.done, what)
         return future.result()
 
-    def driven(self, since: int = 0) -> Trajectory:
-        """The motion from this index of `motion` on. Odometry has no steering angle, so that column is zero."""
-        t, x, y, yaw, speed, steering = np.array([(t, *state) for t, state, _ in self.motion[since:]]).T
-        return Trajectory(t - t[0], x, y, np.unwrap(yaw), speed, steering, np.gradient(speed, t))
+    def driven(self, since: int = 0, vehicle: Vehicle | None = None) -> PlanarTrajectory:
+        """The motion from this index of `motion` on, by default of the usual car."""
+        t, x, y, yaw, speed, yaw_rate = np.array(self.motion[since:]).T
+        common, vehicle = (t - t[0], x, y, np.unwrap(yaw), speed), vehicle or Car()
+        if not isinstance(vehicle, Car):
+            return RobotTrajectory(*common, yaw_rate, np.gradient(speed, t), np.gradient(yaw_rate, t))
+        moving = abs(speed) > STEERING_SPEED
+        angles = np.arctan(vehicle.wheelbase * yaw_rate[moving] / speed[moving])
+        return Trajectory(*common, np.interp(t, t[moving], angles) if moving.any() else 0 * t, np.gradient(speed, t))
 
     def _ros_arguments(self) -> list[str]:
         remaps = (f"__ns:={self.namespace or '/'}", "/tf:=tf", "/tf_static:=tf_static", "/clock:=clock")
@@ -205,11 +213,11 @@ class Stack:
             if namespace == self.namespace:
                 self.reports[name].append({**values_of(status), "message": status.message})
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_odometry(self, message: OdometryMessage) -> None:
         pose, twist = message.pose.pose, message.twist.twist
         with suppress(PlanningError):
-            state = CarState(*planar(rigid("odom", pose.position, pose.orientation)), twist.linear.x)
-            self.motion.append((nanoseconds(message.header.stamp) / 1e9, state, twist.angular.z))
+            t, place = nanoseconds(message.header.stamp) / 1e9, planar(rigid("odom", pose.position, pose.orientation))
+            self.motion.append(Odometry(t, *place, twist.linear.x, twist.angular.z))
 
     def _on_plan(self, data: bytes) -> None:
         self.plans.append(read_path(data))

@@ -13,6 +13,7 @@ import pytest
 from ros_rig import NODES, PATIENT, Rig
 
 import obca_planner
+from obca_planner.formats import bundled_scenes
 from obca_planner.planning import least_clearance
 
 
@@ -47,7 +48,7 @@ def test_pip_installs_the_same_files(sources, tmp_path):
     subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *options, sources], check=True)
     package = next(tmp_path.glob("**/obca_planner/py.typed")).parent
     prefix = next(tmp_path.glob("**/bin/obca")).parents[1]
-    assert (package / "scenes/reverse.yaml").is_file()
+    assert sorted(scene.stem for scene in (package / "scenes").iterdir()) == sorted(bundled_scenes())
     assert (prefix / "share/obca_planner/launch/parking.launch.py").is_file()
     assert (prefix / "share/obca_planner/config/parking.rviz").is_file()
     assert next(package.parent.glob("*.dist-info")).name == f"obca_planner-{obca_planner.__version__}.dist-info"
@@ -60,7 +61,11 @@ def test_pip_installs_the_same_files(sources, tmp_path):
 
 @pytest.mark.parametrize(
     ("parameters", "complaint"),
-    [({"vehicle.max_steering_angle": 35}, "degrees"), ({"scenario": "nowhere.yaml"}, "nowhere.yaml")],
+    [
+        ({"vehicle.max_steering_angle": 35}, "degrees"),
+        ({"scenario": "nowhere.yaml"}, "nowhere.yaml"),
+        ({"scenario": "quadrotor"}, "needs a car or a differential drive"),
+    ],
 )
 def test_a_bad_parameter_at_start_up_is_explained(parameters, complaint):
     with Rig() as rig:

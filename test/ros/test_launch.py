@@ -12,6 +12,7 @@ launch_pytest = pytest.importorskip("launch_pytest")
 from ros_rig import NODES, PATIENT, Rig  # noqa: E402
 
 from obca_planner import load_scenario  # noqa: E402
+from obca_planner.control.crowd import crowd_scene  # noqa: E402
 
 
 @pytest.fixture
@@ -47,6 +48,19 @@ def parking(installed, rig, tmp_path):
 @launch_pytest.fixture
 def nav2(installed, rig, tmp_path):
     return including(installed, rig, "nav2.launch.py", tmp_path, {"vehicle.width": 1.5}, stamped="true")
+
+
+@launch_pytest.fixture
+def crowd(installed, rig, tmp_path):
+    return including(installed, rig, "crowd.launch.py", tmp_path, PATIENT, people="3", rviz="false")
+
+
+@pytest.mark.launch(fixture=crowd)
+def test_crowd_launch_takes_the_robot_across_by_itself(rig):
+    rig.wait_until_ready(NODES)
+    rig.wait_until(lambda: rig.state("planner") == "arrived", "the robot to arrive", 180)
+    assert math.dist(rig.car[:2], crowd_scene(0, 3).goal[:2]) < 0.3
+    assert rig.reports["path_follower"][-1]["solve_time"]
 
 
 @pytest.mark.launch(fixture=parking)

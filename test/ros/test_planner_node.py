@@ -41,14 +41,6 @@ def plan_to(rig, goal=GOAL):
     return rig.next_plan(goal)
 
 
-def latest(rig, kind, topic):
-    heard = []
-    subscription = rig.node.create_subscription(kind, topic, heard.append, topics.latched())
-    rig.wait_until(lambda: heard, topic)
-    rig.node.destroy_subscription(subscription)
-    return heard[-1]
-
-
 def grid(blocked=False):
     cells = np.zeros((100, 200), np.int8)
     cells[45:55, 100:110] = 100 * blocked  # BLOCK
@@ -60,8 +52,8 @@ def test_a_plan_carries_its_speeds_in_its_stamps(rig):
     from trajectory_msgs.msg import JointTrajectory
 
     plan_to(rig, (-4, 0, 0))
-    rig.settle()
-    path, trajectory = latest(rig, Path, "plan"), latest(rig, JointTrajectory, "trajectory")
+    path = rig.latest(Path, "plan", lambda path: path.poses)
+    trajectory = rig.latest(JointTrajectory, "trajectory", lambda message: message.header == path.header)
     t = np.array([nanoseconds(each.header.stamp) - nanoseconds(path.header.stamp) for each in path.poses]) / 1e9
     x = np.array([each.pose.position.x for each in path.poses])
     speed = np.array([point.positions[trajectory.joint_names.index("speed")] for point in trajectory.points])
@@ -69,7 +61,7 @@ def test_a_plan_carries_its_speeds_in_its_stamps(rig):
     assert all(each.pose.position.z == 0 and each.pose.orientation.w > 0.999 for each in path.poses)
     assert speed.min() < -0.5
     assert np.diff(x) / np.diff(t) == pytest.approx((speed[1:] + speed[:-1]) / 2, abs=0.01)
-    assert {"search_path", "swept_body"} <= {each.ns for each in latest(rig, MarkerArray, "plan_markers").markers}
+    rig.latest(MarkerArray, "plan_markers", lambda new: {"search_path", "swept_body"} <= {m.ns for m in new.markers})
     assert float(rig.wait_for("planner", "driving")["total_time"]) > 0
 
 
@@ -90,7 +82,7 @@ def test_a_bad_goal_gets_its_error_and_the_next_is_served(rig, goal, frame, code
     rig.send_goal(goal, frame)
     assert rig.wait_for("planner", code=code)["last_error_code"] == code
     rig.settle()
-    assert any(each.text.startswith(code) for each in latest(rig, MarkerArray, "plan_markers").markers)
+    rig.latest(MarkerArray, "plan_markers", lambda new: any(each.text.startswith(code) for each in new.markers))
     assert not any(len(each.poses) for each in rig.plans)
     assert gap(plan_to(rig).poses, *BLOCK) > 0.049
 
@@ -159,6 +151,36 @@ def test_parameters_are_described_checked_and_applied(rig):
         assert gap(plan_to(rig).poses, *BLOCK) > 0.999
     finally:
         rig.set("planner", {"margin": 0.05})
+
+
+def test_the_odometrys_covariance_widens_the_margin_on_request(rig):
+    rig.show(box(*BLOCK))
+    rig.stand_at((0, 0, 0), variance=0.2**2)
+    assert gap(plan_to(rig).poses, *BLOCK) < 0.3
+    try:
+        assert rig.set("planner", {"uncertainty.from_odometry": True}).successful
+        assert gap(plan_to(rig).poses, *BLOCK) > 0.05 + 2.32 * 0.2  # a risk of 1 %
+    finally:
+        rig.set("planner", {"uncertainty.from_odometry": False})
+
+
+def test_a_least_penetration_result_is_shown_and_not_ordered(rig):
+    from nav_msgs.msg import Path
+
+    rig.show(box(10, 3.95, 2, 6), box(10, -3.95, 2, 6, 1))  # 1.9 m apart
+    try:
+        assert rig.set("planner", {"planner.least_penetration": True, "bounds": "[-5, -6, 30, 6]"}).successful
+        rig.forget()
+        rig.send_goal(GOAL)
+        assert float(rig.wait_for("planner", "failed", "no_path")["penetration_depth"]) == pytest.approx(0.05, abs=0.01)
+    finally:
+        rig.set("planner", {"planner.least_penetration": False, "bounds": ""})
+    shown = rig.latest(Path, "penetrating_plan", lambda path: path.poses)
+    assert shown.poses[-1].pose.position.x == pytest.approx(GOAL[0], abs=1e-3)
+    rig.settle()
+    assert not any(len(each.poses) for each in rig.plans)
+    plan_to(rig, (4, 0, 0))
+    rig.latest(Path, "penetrating_plan", lambda path: not path.poses)
 
 
 def test_a_failed_query_is_saved_and_replayed(rig, tmp_path, capsys):

@@ -26,9 +26,12 @@ _FOLLOWER_OFFSETS = {
     "odometry_invalid": 2,
     "invalid_path": 3,
     "no_progress": 5,
+    "blocked": 5,
     "missed_goal": 5,
     "tracking_error": 6,
     "heartbeat_lost": 6,
+    "too_tight": 6,
+    "not_ready": 6,
     "empty_path": 6,  # the planner's order to stop
 }
 

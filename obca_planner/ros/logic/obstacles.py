@@ -42,6 +42,23 @@ def read_marker(marker: Any) -> Placer:
     return lambda transform: _LINES[marker.type](on_ground(transform @ pose, points))
 
 
+def is_same_marker(new: Any, old: Any) -> bool:
+    """Whether they are the same shape, in the same place of the same frame."""
+    fields = ("type", "pose", "scale", "points")
+    return new.header.frame_id == old.header.frame_id and all(getattr(new, f) == getattr(old, f) for f in fields)
+
+
+def middle_and_size(marker: Any, transform: Floats) -> tuple[complex, float]:
+    """A sound marker's middle on the ground, and how far it reaches from there."""
+    position = marker.pose.position
+    if marker.type in _SOLIDS or not marker.points:
+        x, y = transform[:2] @ (position.x, position.y, position.z, 1.0)
+        return complex(x, y), math.hypot(marker.scale.x, marker.scale.y) / 2
+    pose = transform @ rigid("a marker", position, marker.pose.orientation, may_be_unset=True)
+    points = on_ground(pose, _rows("a marker", marker.points)) @ (1, 1j)
+    return complex(points.mean()), float(abs(points - points.mean()).max())
+
+
 def read_polygon(polygon: Any) -> Placer:
     points = _rows("the points of obstacle_polygon", polygon.points)
     return lambda transform: [_filled(on_ground(transform, points))]

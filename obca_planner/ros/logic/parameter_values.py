@@ -1,22 +1,54 @@
 """Setting groups, seen as one flat set of parameters."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import yaml
 
 from obca_planner.errors import invalid_input
-from obca_planner.scenario import SETTING_GROUPS, Scenario
+from obca_planner.formats.planar import VEHICLES
+from obca_planner.formats.shapes import body_as_text, body_from_text
+from obca_planner.scenario import SETTING_GROUPS, Scenario, Vehicle
 from obca_planner.settings import Setting, SettingGroup, declared
 
 Group = TypeVar("Group", bound=SettingGroup)
 
-# Parameters cannot be nested or empty lists, so these are texts, as Nav2's footprint is.
+
+def _as_text(value: Any) -> str:
+    return yaml.safe_dump(value, default_flow_style=True, width=1 << 20).strip()
+
+
+class _List(NamedTuple):
+    """Parameters cannot be nested or empty lists, so such a setting is a text, as Nav2's footprint is."""
+
+    meaning: str
+    row: int | None  # a flat array of numbers will do too, and is cut into rows of this length if it is longer
+    read: Callable[[str], Any] = yaml.safe_load
+    write: Callable[[Any], str] = _as_text
+
+    def value(self, name: str, given: Any) -> Any:
+        if isinstance(given, str):
+            try:
+                return (self.read(given) or None) if given.strip() not in ("", "[]") else None
+            except (yaml.YAMLError, RecursionError):
+                raise invalid_input(f"{name} is {given!r}, which is not a list. {self.meaning}.") from None
+        if not (self.row and isinstance(given, Iterable)):
+            raise invalid_input(f"{name} is {given!r}. {self.meaning}.")
+        flat, row = list(given), self.row
+        return flat if len(flat) <= row else [flat[index : index + row] for index in range(0, len(flat), row)]
+
+
 LISTS = {
-    "vehicle.footprint": Setting("", "A polygon around the rear axle that replaces the rectangle: '[[x, y], ...]'"),
-    "bounds": Setting("", "A box that the body stays in: '[x_min, y_min, x_max, y_max]'"),
-}
+    "vehicle.footprint": _List("A polygon around the axle that replaces the usual body: '[[x, y], ...]'", 2),
+    "vehicle.body": _List(
+        "A union of shapes that replaces the usual body: '[circle: {center: [0, 0], radius: 0.3}, polygon: ...]'",
+        None, body_from_text, body_as_text,
+    ),
+    "uncertainty.covariance": _List("Of the error in the pose: '[x, y, yaw]' as variances, or 3 rows of 3", 3),
+    "bounds": _List("A box that the body stays in: '[x_min, y_min, x_max, y_max]'", 4),
+}  # fmt: skip
 
 
 class ParameterValues:
@@ -27,32 +59,45 @@ class ParameterValues:
         self._places = {
             _full_name(group, field): (kind, field)
             for kind, group in self._groups.items()
-            for field in (*declared(group), "footprint", "bounds")
-            if hasattr(group, field)
+            for field in vars(group)
+            if field in declared(kind) or _full_name(group, field) in LISTS
         }
 
     def __getitem__(self, kind: type[Group]) -> Group:
         return self._groups[kind]  # type: ignore[return-value]
+
+    @property
+    def vehicle(self) -> Vehicle:
+        return next(group for group in self._groups.values() if isinstance(group, Vehicle))
 
     def described(self) -> dict[str, tuple[Setting, Any]]:
         """Each parameter's declaration and present value."""
         table = {}
         for name, (kind, field) in self._places.items():
             value = getattr(self._groups[kind], field)
-            table[name] = (LISTS[name], _as_text(value)) if name in LISTS else (declared(kind)[field], value)
+            if name in LISTS:
+                table[name] = Setting("", LISTS[name].meaning), "" if value is None else LISTS[name].write(value)
+            else:
+                table[name] = declared(kind)[field], value
         return table
 
     def changed(self, values: Mapping[str, Any]) -> "ParameterValues":
         """With these values, of which unknown names are ignored. Raises `PlanningError`."""
-        groups: dict[type, Any] = dict(self._groups)
-        for name in values.keys() & self._places:
+        changes: dict[type, dict[str, Any]] = defaultdict(dict)  # at once, since some only hold together
+        for name in sorted(values.keys() & self._places):
             kind, field = self._places[name]
-            value = _as_list(name, values[name]) if name in LISTS else values[name]
-            groups[kind] = replace(groups[kind], **{field: value})
+            changes[kind][field] = LISTS[name].value(name, values[name]) if name in LISTS else values[name]
+        groups: dict[type, Any] = dict(self._groups)
+        groups.update({kind: replace(groups[kind], **new) for kind, new in changes.items()})
         return ParameterValues(groups.values())
 
     def scenario(self) -> Scenario:
-        return replace(self[Scenario], **{kind.section: self[kind] for kind in SETTING_GROUPS})  # type: ignore[arg-type]
+        sections: dict[str, Any] = {kind.section: self._groups.get(kind) for kind in SETTING_GROUPS}
+        return replace(self[Scenario], **{**sections, "vehicle": self.vehicle})
+
+
+def _full_name(group: SettingGroup, field: str) -> str:
+    return f"{group.section}.{field}" if group.section else field
 
 
 def scenario_groups(scenario: Scenario) -> list[SettingGroup]:
@@ -61,21 +106,12 @@ def scenario_groups(scenario: Scenario) -> list[SettingGroup]:
     return [blank, *(getattr(scenario, kind.section) for kind in SETTING_GROUPS)]
 
 
-def _full_name(group: SettingGroup, field: str) -> str:
-    return f"{group.section}.{field}" if group.section else field
-
-
-def _as_text(value: Any) -> str:
-    return "" if value is None else yaml.safe_dump(value, default_flow_style=True, width=1 << 20).strip()
-
-
-def _as_list(name: str, value: Any) -> Any:
-    if not isinstance(value, str):  # a flat array of numbers
-        if not isinstance(value, Iterable):
-            raise invalid_input(f"{name} is {value!r}. {LISTS[name].meaning}.")
-        flat = list(value)
-        return flat if name == "bounds" else [flat[index : index + 2] for index in range(0, len(flat), 2)]
-    try:
-        return yaml.safe_load(value) or None
-    except (yaml.YAMLError, RecursionError):
-        raise invalid_input(f"{name} is {value!r}, which is not a list. {LISTS[name].meaning}.") from None
+def with_model(scenario: Scenario, model: str, given: Container[str]) -> Scenario:
+    """With a vehicle of this model. Raises `PlanningError` if a name that is `given` belongs only to another."""
+    for other, kind in VEHICLES.items():
+        for field in declared(kind).keys() - declared(VEHICLES[model]):
+            if f"vehicle.{field}" in given:
+                raise invalid_input(f"vehicle.{field} is set, but vehicle.model is {model}. It needs {other}.")
+    if scenario.vehicle.model == model:
+        return scenario
+    return replace(scenario, vehicle=VEHICLES[model](), start=scenario.start.pose)  # type: ignore[arg-type]

@@ -13,6 +13,7 @@ from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.ros.logic.transforms import nanoseconds
 
 ENCODING = b"\x00\x01"  # little-endian plain CDR, which every ROS 2 middleware writes
+LATEST_START, EARLIEST_PLAN = 2.0, 60.0  # s by which a path may come after and before its first stamp
 _PREAMBLE = 4  # bytes, after which alignment is counted
 _HEADER, _COUNT, _POSE = struct.Struct("<iII"), struct.Struct("<I"), struct.Struct("<7d")
 
@@ -33,6 +34,11 @@ class PathData(NamedTuple):
     def times(self) -> Floats:
         """Seconds from the first pose."""
         return (self.stamps - self.stamps[:1]) / 1e9
+
+    def start_near(self, now: float) -> float | None:
+        """The time at which to be at the first pose, unless its stamp is of another clock or long past."""
+        first = self.stamps[0] / 1e9
+        return float(first) if -LATEST_START <= first - now <= EARLIEST_PLAN else None
 
     def rows(self) -> list[tuple[int, float, float, float, float]]:
         """For each pose its stamp, x, y, and its quaternion's z and w."""

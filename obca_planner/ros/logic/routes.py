@@ -1,77 +1,69 @@
 """Cutting, joining and spacing trajectories."""
 
 import math
-import threading
-from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from obca_planner.geometry.pose import Floats, Pose
-from obca_planner.planning import PlanResult, plan
-from obca_planner.scenario import Scenario
-from obca_planner.trajectory import COLUMNS, Trajectory
+from obca_planner.geometry.pose import Floats
+from obca_planner.trajectory import MAX_ROW_INTERVAL, PlanarTrajectory, RobotTrajectory
 
 NAV2_SPACING = 0.05  # m
 SAME_PLACE = 1e-6  # m
+TURN_LENGTH = 0.25  # m that a radian counts for, where a robot turns more than it travels
 
 
-def row_at(trajectory: Trajectory, t: float) -> int:
+def row_at(trajectory: PlanarTrajectory, t: float) -> int:
     """The last row that is not after `t`."""
     return max(int(np.searchsorted(trajectory.t, t, side="right")) - 1, 0)
 
 
-def between(trajectory: Trajectory, first: float, last: float) -> Trajectory:
+def between(trajectory: PlanarTrajectory, first: float, last: float) -> PlanarTrajectory:
     rows = slice(row_at(trajectory, first), row_at(trajectory, last) + 1)
-    return Trajectory(*(getattr(trajectory, name)[rows] for name in COLUMNS))
+    return type(trajectory)(*(column[rows] for column in trajectory.columns.values()))
 
 
-def joined(first: Trajectory, second: Trajectory) -> Trajectory:
+def joined(first: PlanarTrajectory, second: PlanarTrajectory) -> PlanarTrajectory:
     """One after the other, from time 0. The last row of `first` gives way to the first of `second`."""
     turns = round((first.yaw[-1] - second.yaw[0]) / math.tau)
-    shifts = {"t": first.t[-1] - second.t[0], "yaw": turns * math.tau}
-    columns = {name: np.r_[getattr(first, name)[:-1], getattr(second, name) + shifts.get(name, 0)] for name in COLUMNS}
-    return Trajectory(**{**columns, "t": columns["t"] - first.t[0]})
+    shifts, later = {"t": first.t[-1] - second.t[0], "yaw": turns * math.tau}, second.columns
+    columns = {name: np.r_[column[:-1], later[name] + shifts.get(name, 0)] for name, column in first.columns.items()}
+    return type(first)(**{**columns, "t": columns["t"] - first.t[0]})
 
 
-def plan_through(query: Scenario, goals: Sequence[Pose], cancel: threading.Event, tried: list[Scenario]) -> PlanResult:
-    """A plan that comes to rest at each goal in turn. Each query is appended to `tried` before it is made."""
-    whole: PlanResult | None = None
-    for goal in goals:
-        start = whole.trajectory.state_at(math.inf) if whole else query.start
-        tried.append(replace(query, start=start, goal=goal))
-        part = plan(tried[-1], cancel=cancel)
-        whole = _both(whole, part) if whole else part
-    assert whole is not None
-    return whole
+def delayed(trajectory: PlanarTrajectory, wait: float) -> PlanarTrajectory:
+    """A trajectory that starts at rest, after standing for `wait` seconds."""
+    if wait < MAX_ROW_INTERVAL / 10:
+        return trajectory
+    t = np.linspace(0.0, wait, math.ceil(wait / MAX_ROW_INTERVAL) + 1)
+    state = trajectory.states[0].tolist()
+    inputs = [0.0] * (len(trajectory.columns) - 1 - len(state))
+    return joined(type(trajectory)(t, *(np.full_like(t, value) for value in state + inputs)), trajectory)
 
 
-def _both(first: PlanResult, second: PlanResult) -> PlanResult:
-    return PlanResult(
-        joined(first.trajectory, second.trajectory),
-        first.optimized and second.optimized,
-        min(first.clearance, second.clearance),
-        np.vstack([first.search_path, second.search_path]),
-        {name: seconds + second.timings[name] for name, seconds in first.timings.items()},
-    )
+def step_sizes(trajectory: PlanarTrajectory) -> Floats:
+    """How far the vehicle gets from each row to the next, in metres."""
+    lengths = np.hypot(np.diff(trajectory.x), np.diff(trajectory.y))
+    if isinstance(trajectory, RobotTrajectory):
+        return np.maximum(lengths, TURN_LENGTH * abs(np.diff(trajectory.yaw)))
+    return lengths
 
 
-def evenly_spaced(trajectory: Trajectory, spacing: float = NAV2_SPACING) -> tuple[Floats, Floats]:
+def evenly_spaced(trajectory: PlanarTrajectory, spacing: float = NAV2_SPACING) -> tuple[Floats, Floats]:
     """Poses and times as Nav2's controllers need them: evenly spaced on each leg, each cusp once, and no repeats.
 
-    The times leave out any standing, which a path without repeats cannot show.
+    The times leave out any standing, which a path without repeats cannot show. A turn on the spot is a leg.
     """
-    poses = trajectory.poses
-    dx, dy = np.diff(trajectory.x), np.diff(trajectory.y)
-    moving = np.flatnonzero(np.hypot(dx, dy) > SAME_PLACE)
+    poses, sizes = trajectory.poses, step_sizes(trajectory)
+    moving = np.flatnonzero(sizes > SAME_PLACE)
     if not len(moving):
         return poses[-1:], np.zeros(1)
     poses = poses[np.r_[0, moving + 1]]
     times = np.r_[0.0, np.cumsum(np.diff(trajectory.t)[moving])]
-    s = np.r_[0.0, np.cumsum(np.hypot(dx, dy)[moving])]
-    forward = (dx * np.cos(trajectory.yaw[:-1]) + dy * np.sin(trajectory.yaw[:-1]))[moving] > 0
-    ends = s[np.r_[0, np.flatnonzero(forward[1:] != forward[:-1]) + 1, len(moving)]]
+    s = np.r_[0.0, np.cumsum(sizes[moving])]
+    ahead = np.diff(trajectory.x) * np.cos(trajectory.yaw[:-1]) + np.diff(trajectory.y) * np.sin(trajectory.yaw[:-1])
+    gears = np.where(abs(ahead) > sizes / 100, np.sign(ahead), 0)[moving]
+    ends = s[np.r_[0, np.flatnonzero(gears[1:] != gears[:-1]) + 1, len(moving)]]
     legs = [np.linspace(a, b, max(round((b - a) / spacing), 2) + 1)[1:] for a, b in pairwise(ends)]
     places = np.concatenate([[0.0], *legs])
     return np.column_stack([np.interp(places, s, column) for column in poses.T]), np.interp(places, s, times)

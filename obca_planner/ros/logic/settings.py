@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from obca_planner.formats.planar import VEHICLES
 from obca_planner.settings import SettingGroup, setting
 
 
@@ -18,6 +19,25 @@ class NodeSettings(SettingGroup):
 
 
 @dataclass(frozen=True)
+class VehicleModel(SettingGroup):
+    """Every node's. It is fixed at start-up, as it decides which other parameters the vehicle has."""
+
+    section: ClassVar[str] = "vehicle"
+
+    model: str = setting("car", "The kind of vehicle", choices=tuple(VEHICLES))
+
+
+@dataclass(frozen=True)
+class CrowdSettings(SettingGroup):
+    """Every node's. They are fixed at start-up."""
+
+    section: ClassVar[str] = "crowd"
+
+    people: int = setting(0, "Above 0, the scenario is a robot in a room with this many people", low=0, high=50)
+    seed: int = setting(0, "Seed of that room and its people", low=0, high=2**31 - 1)
+
+
+@dataclass(frozen=True)
 class PlannerWiring(SettingGroup):
     """The planner node's. They are fixed at start-up."""
 
@@ -28,7 +48,7 @@ class PlannerWiring(SettingGroup):
 class FollowerWiring(SettingGroup):
     """The follower node's. They are fixed at start-up."""
 
-    listen_to_plan: bool = setting(True, "Drive the paths on plan. An empty one stops the car either way")
+    listen_to_plan: bool = setting(True, "Drive the paths on plan. An empty one stops the vehicle either way")
     enable_stamped_cmd_vel: bool = setting(False, "cmd_vel is a TwistStamped, not a Twist")
     publish_when_idle: bool = setting(True, "Keep commanding zero speed with no path. Turn this off to share cmd_vel")
 
@@ -39,6 +59,7 @@ class SimulatorWiring(SettingGroup):
 
     enable_stamped_cmd_vel: bool = setting(False, "cmd_vel is a TwistStamped, not a Twist")
     listen_to_drive: bool = setting(False, "Obey the Ackermann commands on drive, not cmd_vel")
+    send_goal: bool = setting(False, "Send the scenario's goal once the planner and the follower are ready")
 
 
 @dataclass(frozen=True)
@@ -48,7 +69,29 @@ class HeartbeatSettings(SettingGroup):
     section: ClassVar[str] = "heartbeat"
 
     required: bool = setting(True, "Drive only while the planner node lives. Turn this off for other planners' paths")
-    timeout: float = setting(1.0, "Silence of the planner that stops the car", "s", low=0.2, high=60.0)
+    timeout: float = setting(1.0, "Silence of the planner that stops the vehicle", "s", low=0.2, high=60.0)
+
+
+@dataclass(frozen=True)
+class MotionSettings(SettingGroup):
+    """How successive markers of one id become a moving obstacle."""
+
+    section: ClassVar[str] = "motion"
+
+    estimate: bool = setting(True, "Estimate velocities. Turn this off where an id does not stay with one obstacle")
+    least_speed: float = setting(0.1, "Speed below which a marker stands", "m/s", low=0.001, high=10.0)
+    timeout: float = setting(1.5, "Silence after which a marker stands where it was last seen", "s", low=0.1, high=60.0)
+    memory: float = setting(10.0, "Time for which a marker that has stopped may move on", "s", low=0.0, high=3600.0)
+    namespace: str = setting("moving", "The namespace of markers that may always move, such as people")
+
+
+@dataclass(frozen=True)
+class CovarianceSource(SettingGroup):
+    """Where the planner's covariance comes from."""
+
+    section: ClassVar[str] = "uncertainty"
+
+    from_odometry: bool = setting(False, "Plan with the odometry's pose covariance, unless that is all zero")
 
 
 @dataclass(frozen=True)
@@ -57,9 +100,12 @@ class MissionSettings(SettingGroup):
 
     section: ClassVar[str] = "mission"
 
-    lookahead: float = setting(1.0, "Time for which a moving car keeps to its old plan", "s", low=0.3, high=10.0)
+    lookahead: float = setting(1.0, "Time for which a moving vehicle keeps to its old plan", "s", low=0.3, high=10.0)
     clearance_share: float = setting(0.5, "A plan is kept while it has this share of the margin", low=0.0, high=0.95)
-    patience: float = setting(10.0, "Time for which a blocked car tries for a new plan", "s", low=0.0, high=3600.0)
+    patience: float = setting(10.0, "Time for which a blocked vehicle tries for a new plan", "s", low=0.0, high=3600.0)
     jump: float = setting(0.2, "Jump of the localisation that calls for a new plan", "m", low=0.001, high=100.0)
-    rest_speed: float = setting(0.05, "Measured speed below which the car is at rest", "m/s", low=0.001, high=1.0)
+    rest_speed: float = setting(0.05, "Measured speed below which the vehicle is at rest", "m/s", low=0.001, high=1.0)
+    moving_margin: float = setting(0.3, "Room beyond the margin around what moves", "m", low=0.0, high=10.0)
+    foresight: float = setting(6.0, "How far ahead a moving obstacle can block the plan", "s", low=0.5, high=600.0)
+    drive_penetrating: bool = setting(False, "Hand out a least-penetration result as if it were clear")
     failed_query_file: str = setting("failed_query.yaml", "Where the save_failed_query service writes")

@@ -1,54 +1,80 @@
-"""Checks what is left of a plan against each change of the surroundings."""
+"""Checks what is left of a plan against the surroundings, in space and time."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from obca_planner.control import Progress
+import numpy as np
+
+from obca_planner.control import Odometry, progress_along
 from obca_planner.errors import PlanningError
-from obca_planner.planning import first_conflict
+from obca_planner.planning import PlanResult, first_conflict
+from obca_planner.ros.logic import routes
+from obca_planner.ros.logic.settings import MissionSettings
+from obca_planner.ros.logic.surroundings import Surroundings
+from obca_planner.ros.logic.whereabouts import within_limits
 from obca_planner.ros.logic.worker import Worker
-from obca_planner.ros.logic.world import Surroundings
 from obca_planner.scenario import Scenario
-from obca_planner.trajectory import Trajectory
 
 CHECK_ALLOWANCE = 5.0  # s after which a check counts as hung; preparing a large map takes about one
 LEAST_CLEARANCE = 1e-6  # m, so that contact is a conflict even with no margin
+SAME_PLACE = 0.03  # m along a plan, within which the clock says how far the vehicle has got
 
 
-def conflict_check(
-    scenario: Scenario, surroundings: Surroundings, trajectory: Trajectory, clearance: float, since: float = 0.0
-) -> Callable[[object], float | None]:
-    """A worker's job that finds when the trajectory first lacks `clearance` in new surroundings."""
-    needed = max(clearance, LEAST_CLEARANCE)
-    return lambda _: first_conflict(replace(scenario, **surroundings._asdict()), trajectory, needed, since)
+def conflict(
+    scenario: Scenario, result: PlanResult, since: float, start: float, world: Surroundings, settings: MissionSettings
+) -> float | None:
+    """The plan's first time from `since` on that lacks its share of the clearance, if its time 0 is at `start`.
+
+    What moves counts only within the foresight, as its velocity says little of later times.
+    """
+    trajectory, share = result.trajectory, settings.clearance_share
+    needed = max(share * min(scenario.margin, result.clearance), LEAST_CLEARANCE)
+    here = replace(scenario, start=within_limits(trajectory.state_at(since), scenario.vehicle), obstacles=())
+    expected = world.around(here, start + since, share * settings.moving_margin)
+    times = [first_conflict(replace(expected, obstacles=expected.static_obstacles), trajectory, needed, since)]
+    if expected.moving_obstacles:
+        moving = replace(here, obstacles=tuple(each.since(-since) for each in expected.moving_obstacles), map=None)
+        times.append(first_conflict(moving, routes.between(trajectory, 0.0, since + settings.foresight), needed, since))
+    return min((t for t in times if t is not None), default=None)
 
 
 class Watch:
-    """Follows the car along a trajectory. `conflict` is the trajectory time at which it is blocked, or None."""
+    """Follows the vehicle along a plan. `time` is the plan's time that it has reached, and `conflict` the one at which
+    it is blocked, or None. A vehicle that is late is expected to stay as late.
+    """
 
-    def __init__(self, scenario: Scenario, trajectory: Trajectory, clearance: float, worker: Worker) -> None:
-        """`clearance` is the least that the trajectory had when it was planned."""
-        self.trajectory = trajectory
-        self.clearance = min(scenario.margin, clearance)
-        self.progress = Progress(trajectory, scenario.vehicle)
+    def __init__(
+        self, scenario: Scenario, result: PlanResult, worker: Worker, start: float | None, accepted: Surroundings | None
+    ) -> None:
+        """`start` is the node's time of the plan's time 0, if it has a timetable. The plan may touch `accepted`."""
+        self.result, trajectory = result, result.trajectory
+        self.progress = progress_along(trajectory, scenario.vehicle)
+        self.time = 0.0
         self.conflict: float | None = None
-        self._scenario = scenario
-        self._worker = worker
+        self._scenario, self._worker, self._start, self._accepted = scenario, worker, start, accepted
+        self._odometer = np.r_[0.0, np.cumsum(routes.step_sizes(trajectory))]
         self._checked: Surroundings | None = None
         self._error: PlanningError | None = None
         worker.cancel()
 
-    def refresh(self, surroundings: Surroundings, share: float) -> None:
-        """Start a check, if one is due, that `share` of the clearance is left. Raises the last check's error."""
+    def follow(self, odometry: Odometry, now: float) -> None:
+        self.time = self.progress.update(odometry.pose, odometry.speed)
+        if self._start is not None:  # a place does not say how much of a wait there is over
+            times = self.result.trajectory.t
+            reading = np.interp(self.time, times, self._odometer)
+            earliest, latest = np.interp([reading - SAME_PLACE, reading + SAME_PLACE], self._odometer, times)
+            self.time = float(np.clip(now - self._start, 0.0 if reading <= SAME_PLACE else earliest, latest))
+
+    def refresh(self, surroundings: Surroundings, now: float, settings: MissionSettings) -> None:
+        """Start a check, if one is due. Raises the last check's error."""
         if self._error:
             raise self._error
         # A running check is left to finish, or a stream of updates would never let one end.
-        if surroundings is self._checked or self._worker.busy:
+        if surroundings.is_unchanged_from(self._checked) or self._worker.busy:
             return
         self._checked = surroundings
-        needed = share * self.clearance
-        check = conflict_check(self._scenario, surroundings, self.trajectory, needed, self.progress.time)
-        self._worker.submit(check, self._note, CHECK_ALLOWANCE)
+        world = surroundings.without(self._accepted) if self._accepted else surroundings
+        arguments = self._scenario, self.result, self.time, now - self.time, world, settings
+        self._worker.submit(lambda _: conflict(*arguments), self._note, CHECK_ALLOWANCE)
 
     def _note(self, outcome: float | PlanningError | None) -> None:
         if isinstance(outcome, PlanningError):

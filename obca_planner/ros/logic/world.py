@@ -1,130 +1,197 @@
 """What is in the way now, gathered from messages in any frame."""
 
 import math
+import operator
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from obca_planner.errors import PlanningError
 from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.moving import Moving
 from obca_planner.geometry.pose import Floats
 from obca_planner.geometry.shapes import Obstacle
+from obca_planner.ros.logic import obstacles
 from obca_planner.ros.logic.errors import NodeError
-from obca_planner.ros.logic.obstacles import Placed, Placer, grid_placer, read_grid, read_marker, read_polygon
-from obca_planner.ros.logic.transforms import Lookup, nanoseconds
+from obca_planner.ros.logic.settings import MotionSettings
+from obca_planner.ros.logic.surroundings import Surroundings
+from obca_planner.ros.logic.tracks import Sighting, Track
+from obca_planner.ros.logic.transforms import IDENTITY, Lookup, nanoseconds
 
 DELETE, DELETEALL = 2, 3  # the actions of a visualization_msgs/Marker
 LABELS = (0, 9)  # its types ARROW and TEXT_VIEW_FACING, which are not obstacles
 STILL_SHIFT, STILL_TURN = 2e-3, 1e-4  # m and rad by which a frame may drift before its obstacles are placed again
-
-
-class Surroundings(NamedTuple):
-    obstacles: tuple[Obstacle, ...]
-    map: OccupancyGrid | None
+OLDEST_STAMP = 2.0  # s; an older stamp, or one from the future, is of another clock
 
 
 @dataclass
 class _Thing:
-    header: Any
-    placer: Placer
+    message: Any
+    placer: obstacles.Placer
     expires: float = math.inf
-    frame_locked: bool = False
     transform: Floats | None = None
-    placed: Placed | None = None
+    placed: obstacles.Placed | None = None
+
+    @property
+    def frame(self) -> str:
+        return str(self.message.header.frame_id)
+
+    @property
+    def stamp(self) -> int:
+        return nanoseconds(self.message.header.stamp)
+
+    @property
+    def is_frame_locked(self) -> bool:
+        return getattr(self.message, "frame_locked", False)
 
 
 class World:
     """Keeps the map, the polygon and the markers. A message that is refused changes nothing.
 
     A thing in a frame of `fixed_frames`, or a frame-locked marker, follows its frame. Any other stays where its frame
-    was at its stamp, so that what a sensor saw does not travel with the car.
+    was at its stamp, so that what a sensor saw does not travel with the vehicle. A marker in a fixed frame is tracked
+    in that frame, so that a jump of the localisation is not a motion.
     """
 
     def __init__(self, lookup: Lookup) -> None:
         self.fixed_frames = {"map"}
+        self.settings = MotionSettings()
         self._lookup = lookup
         self._things: dict[Hashable, _Thing] = {}
+        self._tracks: dict[Hashable, Track] = {}  # they outlive a deletion, which many publishers send before each set
         self._grid: OccupancyGrid | None = None  # in its own frame
-        self._surroundings: Surroundings | None = None
+        self._surroundings = Surroundings()
 
     def set_map(self, message: Any) -> None:
-        grid, old = read_grid(message), self._things.get("map")
+        grid, old = obstacles.read_grid(message), self._things.get("map")
         frame = message.header.frame_id
-        if old and old.header.frame_id == frame and frame in self.fixed_frames and _same_grid(grid, self._grid):
+        if old and old.frame == frame and frame in self.fixed_frames and _same_grid(grid, self._grid):
             return  # the planner has prepared the old instance
         self._grid = grid
-        self._put("map", _Thing(message.header, grid_placer(grid)))
+        self._put("map", _Thing(message, obstacles.grid_placer(grid)))
 
     def set_polygon(self, message: Any) -> None:
         if message.polygon.points:
-            self._put("polygon", _Thing(message.header, read_polygon(message.polygon)))
+            self._put("polygon", _Thing(message, obstacles.read_polygon(message.polygon)))
         else:
             self._remove(["polygon"])
 
     def apply_markers(self, message: Any, now: float) -> None:
         """Take every sound marker, and then raise the first `PlanningError` that another caused."""
-        errors = []
+        errors, before = [], dict(self._things)
         for marker in message.markers:
             try:
-                self._apply_marker(marker, now)
+                self._apply_marker(marker, before.get((marker.ns, marker.id)), now)
             except PlanningError as error:
                 errors.append(error)
         if errors:
             raise errors[0]
 
     def surroundings(self, now: float) -> Surroundings:
-        """The same object for as long as nothing changes. Raises `NodeError` while something cannot be placed."""
+        """The same object while nothing changes or moves. Raises `NodeError` while something cannot be placed."""
         self.expire(now)
-        newest: dict[str, Floats] = {}
-        for thing in self._things.values():
-            frame = thing.header.frame_id
-            if thing.frame_locked or frame in self.fixed_frames:
-                if frame not in newest:
-                    newest[frame] = self._lookup(frame, 0)
-                self._place(thing, newest[frame])
-            elif thing.transform is None:
-                self._place(thing, self._lookup(frame, nanoseconds(thing.header.stamp)))
-        if self._surroundings is None:
-            placed = [thing.placed for thing in self._things.values()]
-            self._surroundings = Surroundings(
-                tuple(obstacle for each in placed if isinstance(each, list) for obstacle in each),
-                next((each for each in placed if isinstance(each, OccupancyGrid)), None),
-            )
+        self._place_all()
+        standing: list[Obstacle] = []
+        moving: list[Moving] = []
+        grid, old = None, self._surroundings
+        for key, thing in self._things.items():
+            if not isinstance(thing.placed, list):
+                grid = thing.placed
+            elif self._may_move(key, now):
+                moving += self._in_motion(key, thing, thing.placed, now)
+            else:
+                standing += thing.placed
+        is_same = len(standing) == len(old.obstacles) and all(map(operator.is_, standing, old.obstacles))
+        new = Surroundings(old.obstacles if is_same else tuple(standing), grid, tuple(moving), now)
+        self._surroundings = old if new.is_unchanged_from(old) else new
         return self._surroundings
 
     def expire(self, now: float) -> None:
         self._remove([key for key, thing in self._things.items() if thing.expires <= now])
+        longest = max(self.settings.timeout, self.settings.memory)
+        self._tracks = {key: track for key, track in self._tracks.items() if abs(now - track.seen_at) <= longest}
 
-    def _apply_marker(self, marker: Any, now: float) -> None:
+    def change_frame(self) -> None:
+        """Call this when the lookup's target has changed."""
+        for key, thing in self._things.items():
+            thing.transform = None
+            if thing.frame not in self.fixed_frames:
+                self._tracks.pop(key, None)
+
+    def _apply_marker(self, marker: Any, old: _Thing | None, now: float) -> None:
+        key = marker.ns, marker.id
         if marker.action == DELETEALL:  # as in RViz, a namespace narrows it
             self._remove([key for key in self._things if isinstance(key, tuple) and marker.ns in ("", key[0])])
         elif marker.action == DELETE or marker.type in LABELS:
-            self._remove([(marker.ns, marker.id)])
+            self._remove([key])
         else:
             lifetime = nanoseconds(marker.lifetime) / 1e9
             expires = now + lifetime if lifetime > 0 else math.inf
-            self._put((marker.ns, marker.id), _Thing(marker.header, read_marker(marker), expires, marker.frame_locked))
+            is_same = old is not None and obstacles.is_same_marker(marker, old.message)
+            if old and is_same:
+                thing = _Thing(marker, old.placer, expires, old.transform, old.placed)
+            else:
+                thing = _Thing(marker, obstacles.read_marker(marker), expires)
+            self._put(key, thing)
+            has_old_stamp = old is not None and old.stamp == thing.stamp
+            if not (is_same and has_old_stamp and thing.stamp):  # which is an old sighting, sent again
+                self._track(key, thing, now, has_old_stamp)
+
+    def _track(self, key: Hashable, thing: _Thing, now: float, has_old_stamp: bool) -> None:
+        is_fixed = thing.frame in self.fixed_frames
+        if thing.transform is None or (thing.is_frame_locked and not is_fixed) or not self.settings.estimate:
+            self._tracks.pop(key, None)
+            return
+        stamp = thing.stamp / 1e9
+        t = stamp if stamp and not has_old_stamp and 0 <= now - stamp <= OLDEST_STAMP else now
+        sighting = Sighting(t, *obstacles.middle_and_size(thing.message, IDENTITY if is_fixed else thing.transform))
+        self._tracks.setdefault(key, Track()).add(sighting, self.settings.least_speed, self.settings.timeout)
+
+    def _may_move(self, key: Any, now: float) -> bool:
+        if isinstance(key, tuple) and key[0] and key[0] == self.settings.namespace:
+            return True
+        track = self._tracks.get(key)
+        return track is not None and now - track.moved_at <= max(self.settings.memory, self.settings.timeout)
+
+    def _in_motion(self, key: Hashable, thing: _Thing, shapes: list[Obstacle], now: float) -> list[Moving]:
+        """On a clock that starts now. One that has gone silent stands where it was last seen."""
+        track = self._tracks.get(key)
+        if track is None or not track.velocity or now - track.seen_at > self.settings.timeout:
+            return [Moving(shape) for shape in shapes]
+        turn = thing.transform if thing.transform is not None and thing.frame in self.fixed_frames else IDENTITY
+        x, y = turn[:2, :2] @ (track.velocity.real, track.velocity.imag)
+        return [Moving(shape, (x, y)).since(now - track.seen_at) for shape in shapes]
+
+    def _place_all(self) -> None:
+        newest: dict[str, Floats] = {}
+        for thing in self._things.values():
+            frame = thing.frame
+            if thing.is_frame_locked or frame in self.fixed_frames:
+                if frame not in newest:
+                    newest[frame] = self._lookup(frame, 0)
+                _place(thing, newest[frame])
+            elif thing.transform is None:
+                _place(thing, self._lookup(frame, thing.stamp))
 
     def _put(self, key: Hashable, thing: _Thing) -> None:
-        self._surroundings = None
         try:
-            self._place(thing, self._lookup(thing.header.frame_id, nanoseconds(thing.header.stamp)))
+            _place(thing, self._lookup(thing.frame, thing.stamp))
         except NodeError:
+            thing.transform = None
             self._things[key] = thing  # it is somewhere, so nothing is planned until its transform arrives
             raise
         self._things[key] = thing
 
     def _remove(self, keys: list[Any]) -> None:
         for key in keys:
-            if self._things.pop(key, None):
-                self._surroundings = None
+            self._things.pop(key, None)
 
-    def _place(self, thing: _Thing, transform: Floats) -> None:
-        if thing.transform is None or _has_moved(thing.transform, transform):
-            thing.placed, thing.transform = thing.placer(transform), transform
-            self._surroundings = None
+
+def _place(thing: _Thing, transform: Floats) -> None:
+    if thing.transform is None or _has_moved(thing.transform, transform):
+        thing.placed, thing.transform = thing.placer(transform), transform
 
 
 def _has_moved(old: Floats, new: Floats) -> bool:

@@ -3,19 +3,20 @@
 import math
 import random
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
 
-from obca_planner import Polygon, Scenario
-from obca_planner.control import CONTROL_PERIOD, Follower, SimulatedCar, SimulatorSettings
+from obca_planner import Circle, DifferentialDrive, Moving, PlannerSettings, Polygon, Scenario
+from obca_planner.control import CONTROL_PERIOD, SimulatedVehicle, SimulatorSettings, make_controller
 from obca_planner.geometry.pose import Pose, place
+from obca_planner.ros.logic import queries
 from obca_planner.ros.logic.mission import Mission
 from obca_planner.ros.logic.settings import MissionSettings
+from obca_planner.ros.logic.surroundings import Surroundings
 from obca_planner.ros.logic.worker import Worker
-from obca_planner.ros.logic.world import Surroundings
-from obca_planner.vehicles.car import Car, CarState
 
 GOAL = Pose(40, 0, 0)
 
@@ -23,10 +24,12 @@ GOAL = Pose(40, 0, 0)
 class Road:
     """A mission's host. Queries take no time unless `planner_is_slow`."""
 
-    def __init__(self, imperfections=None, speed_noise=0.0):
+    def __init__(self, imperfections=None, speed_noise=0.0, **scenario):
         self.t, self.world, self.planner_is_slow = 0.0, Surroundings((), None), False
-        self.car, self.follower = SimulatedCar(Car(), CarState(0, 0, 0), imperfections), Follower(Car())
-        self.orders, self.reports, self.states = [], [], []
+        self.scenario = Scenario((0, 0, 0), (0, 0, 0), **{"bounds": (-10, -6, 50, 6), **scenario})
+        self.car = SimulatedVehicle(self.vehicle(), self.scenario.start, imperfections)
+        self.follower, self.settings = make_controller(self.scenario), MissionSettings()
+        self.orders, self.reports, self.states, self.gaps = [], [], [], []
         self._noise, self._speed_noise = random.Random(0), speed_noise
         self._woken = threading.Event()
         self._workers = Worker(self._woken.set), Worker(self._woken.set)
@@ -42,15 +45,18 @@ class Road:
     def surroundings(self):
         return self.world
 
+    def vehicle(self):
+        return self.scenario.vehicle
+
     def template(self):
-        return Scenario((0, 0, 0), (0, 0, 0), bounds=(-10, -6, 50, 6))
+        return self.scenario
 
     def mission_settings(self):
-        return MissionSettings()
+        return self.settings
 
     def publish(self, scenario, result):
         self.orders.append("plan")
-        self.follower.follow(result.trajectory.poses, result.trajectory.t)
+        self.follower.follow(result.trajectory.poses, result.trajectory.t, self.t)
 
     def publish_stop(self):
         self.orders.append("stop")
@@ -65,6 +71,9 @@ class Road:
     def block(self, x, y, half_width):
         self.obstacle = shapely.box(x, y - half_width, x + 1, y + half_width)
         self.world = Surroundings((Polygon(self.obstacle.exterior.coords),), None)
+
+    def walk(self, place, velocity, radius=0.3):
+        self.world = replace(self.world, moving=(Moving(Circle(place, radius), velocity),), time=self.t)
 
     def run(self, seconds, until=lambda: False):
         end = self.t + seconds
@@ -92,7 +101,7 @@ class Road:
 
     @property
     def clearance(self):
-        bodies = shapely.polygons(place(Car().outline, np.array(self.states)[:, :3]))
+        bodies = shapely.polygons(place(self.vehicle().outline, np.array(self.states)[:, :3]))
         return shapely.distance(bodies, self.obstacle).min()
 
     def _sense(self):
@@ -100,6 +109,10 @@ class Road:
         self.follower.observe(report)
         self._report = report._replace(speed=report.speed + self._noise.gauss(0, self._speed_noise))
         self.states.append(self.car.state)
+        for walker in self.world.moving:
+            body = shapely.Polygon(self.car.state.pose.to_world(self.vehicle().outline))
+            place = np.add(walker.shape.center, np.multiply(walker.velocity, self.t - self.world.time))
+            self.gaps.append(body.distance(shapely.Point(place)) - walker.shape.radius)
 
 
 @pytest.fixture(params=[(), (SimulatorSettings.imperfect(), 0.01)], ids=["perfect", "imperfect"])
@@ -190,3 +203,76 @@ def test_only_a_large_jump_of_the_localisation_brings_a_new_plan(road):
     road.mission.relocalized(0.5)
     road.assert_arrives()
     assert road.orders == ["stop", "plan"]
+
+
+def test_replanning_starts_from_the_last_result_for_the_same_goal(monkeypatch, compiled):
+    calls, plan = [], queries.plan
+
+    def recorded(query, **options):
+        calls.append((options["previous"], plan(query, **options)))
+        return calls[-1][1]
+
+    monkeypatch.setattr(queries, "plan", recorded)
+    road = Road()
+    road.cruise()
+    road.block(25, 0, 1)
+    road.run(1)
+    road.mission.set_goal(Pose(40, 3, 0))
+    road.run(1)
+    assert [previous for previous, _ in calls] == [None, calls[0][1], None]
+
+
+def test_someone_who_crosses_in_time_is_yielded_to(road):
+    road.walk((road.car.state.x + 13, -5), (0, 1))
+    road.assert_arrives()
+    assert ("replanning", "plan_blocked") in road.reports
+    assert min(road.gaps) > 0.1
+
+
+def test_someone_who_stands_on_the_plan_but_will_have_left_changes_nothing(compiled):
+    road = Road()
+    road.cruise()
+    road.walk((20, 0), (0, 1))
+    road.assert_arrives()
+    assert not road.orders
+
+
+def test_a_wait_at_a_gate_is_kept_and_is_no_conflict(compiled):
+    road = Road(bounds=(-1.2, -1.3, 20, 1.3))
+    road.walk((6, -1.5), (0, 0.6), radius=1.5)
+    road.mission.set_goal(Pose(12, 0, 0))
+    road.assert_arrives((12, 0))
+    assert road.orders == ["plan"]
+    assert min(road.gaps) > 0.1
+
+
+def test_a_goal_that_someone_stands_on_is_waited_for(compiled):
+    road = Road()
+    road.walk((10, 0), (0, 0))
+    road.mission.set_goal(Pose(9, 0, 0))
+    road.run(2)
+    assert road.reports[-1] == ("waiting", "goal_occupied")
+    road.walk((10, 0), (0, 1))
+    road.assert_arrives((9, 0))
+
+
+@pytest.mark.parametrize("is_allowed", [False, True])
+def test_a_least_penetration_result_is_driven_only_on_request(compiled, is_allowed):
+    road = Road(planner=PlannerSettings(formulation="signed_distance", least_penetration=True))
+    road.settings = MissionSettings(drive_penetrating=is_allowed)
+    road.world = Surroundings(tuple(Polygon([(7, y), (8, y), (8, 7 * y), (7, 7 * y)]) for y in (-0.95, 0.95)))
+    road.mission.set_goal(Pose(12, 0, 0))
+    road.run(15, until=lambda: road.reports[-1][0] in ("arrived", "failed"))
+    assert road.reports[-1] == (("arrived", "") if is_allowed else ("failed", "no_path"))
+    assert road.orders == (["plan"] if is_allowed else ["stop"])
+
+
+def test_a_robot_goes_round_a_new_obstacle_and_turns_at_its_goal(compiled):
+    road, goal = Road(vehicle=DifferentialDrive()), Pose(10, 0, 3)
+    road.mission.set_goal(goal)
+    road.run(3)
+    road.block(6, 0, 0.5)
+    road.assert_arrives(goal)
+    assert road.orders == ["plan", "plan"]
+    assert abs(math.remainder(road.car.state.yaw - goal.yaw, math.tau)) < 0.04
+    assert road.clearance > 0

@@ -1,3 +1,4 @@
+import math
 import threading
 import time
 from pathlib import Path
@@ -8,14 +9,14 @@ import numpy as np
 import pytest
 import yaml
 
-from obca_planner import PlanningError, Scenario, load_scenario, plan
+from obca_planner import Circle, DifferentialDrive, PlanningError, Scenario, load_scenario, plan
 from obca_planner.control import FollowerSettings, Odometry, SimulatorSettings
 from obca_planner.ros.logic import nav2_fields, settings
 from obca_planner.ros.logic.duplicates import DuplicateFilter
 from obca_planner.ros.logic.heartbeat import Heartbeat
-from obca_planner.ros.logic.parameter_values import ParameterValues, scenario_groups
+from obca_planner.ros.logic.parameter_values import ParameterValues, scenario_groups, with_model
 from obca_planner.ros.logic.routes import evenly_spaced
-from obca_planner.ros.logic.whereabouts import start_state
+from obca_planner.ros.logic.whereabouts import axle_covariance, start_state
 from obca_planner.ros.logic.worker import Worker
 from obca_planner.settings import SettingGroup
 from obca_planner.vehicles.car import Car
@@ -97,16 +98,57 @@ def test_list_parameters_survive_a_round_trip():
             blank.changed({"vehicle.footprint": bad})
 
 
+def test_a_robot_with_a_body_and_a_covariance_from_parameters():
+    given = {
+        "vehicle.body": "[circle: {center: [0, 0], radius: 0.3}, polygon: [[0, -0.1], [1, 0], [0, 0.1]]]",
+        "uncertainty.covariance": [0.01, 0.02, 0.0],
+        "planner.horizon": 10.0,  # which is refused without a step
+        "planner.step": 0.2,
+    }
+    car = Scenario((0, 0, 0), (0, 0, 0))
+    blank = ParameterValues(scenario_groups(with_model(car, "differential", given)))
+    again = blank.changed({name: value for name, (_, value) in blank.changed(given).described().items()}).scenario()
+    assert isinstance(again.vehicle, DifferentialDrive)
+    assert (again.vehicle.body[0], again.vehicle.outline[:, 0].max()) == (Circle((0, 0), 0.3), 1)
+    assert again.uncertainty.covariance == ((0.01, 0, 0), (0, 0.02, 0), (0, 0, 0))
+    for name in ("vehicle.body", "uncertainty.covariance"):
+        for bad in ("[[1, 2", "wide", 3.0, [1.0, 2.0]):
+            with pytest.raises(PlanningError, match=name.partition(".")[2]):
+                blank.changed({name: bad})
+    with pytest.raises(PlanningError, match=r"vehicle\.radius is set"):
+        with_model(car, "car", ["vehicle.radius"])
+
+
+def test_the_axles_covariance_is_that_of_sampled_poses():
+    spread, turn, yaw = np.array([0.1, 0.02, 0.03]), 0.7, 0.4
+    x, y, heading = (np.random.default_rng(0).normal(size=(50000, 3)) * spread + (0, 0, yaw)).T
+    axle = (x + 1j * y - 1.5 * np.exp(1j * heading)) * np.exp(1j * turn)
+    transform = np.eye(4)
+    transform[:2, :2] = (math.cos(turn), -math.sin(turn)), (math.sin(turn), math.cos(turn))
+    given = np.diag([spread[0] ** 2, spread[1] ** 2, 1e6, 1e6, 1e6, spread[2] ** 2]).ravel()
+    found = axle_covariance(given, transform, yaw + turn, -1.5)
+    assert found == pytest.approx(np.cov([axle.real, axle.imag, heading]), abs=2e-4)
+
+
+def test_nav2_gets_a_robots_turns_on_the_spot(compiled):
+    trajectory = plan(Scenario((0, 0, 0), (0, 0, 3), vehicle=DifferentialDrive())).trajectory
+    poses, times = evenly_spaced(trajectory)
+    assert poses[[0, -1]] == pytest.approx(trajectory.poses[[0, -1]], abs=1e-4)
+    assert abs(np.diff(poses[:, 2])).max() < 0.31
+    assert (np.diff(times) > 0).all()
+
+
 def flat(tree, prefix=""):
     for key, value in tree.items():
         yield from flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
 
-@pytest.mark.parametrize("file", ["parking.yaml", "nav2.yaml"])
+@pytest.mark.parametrize("file", ["config/parking.yaml", "config/nav2.yaml", "docs/ros.md"])
 def test_the_parameter_files_name_real_parameters(file):
-    groups = [*scenario_groups(load_scenario("reverse")), *NODE_GROUPS, FollowerSettings(), SimulatorSettings()]
-    known = ParameterValues(groups)
-    given = dict(flat(yaml.safe_load((ROOT / "config" / file).read_text())["/**"]["ros__parameters"]))
+    text = (ROOT / file).read_text().rpartition("```yaml")[2].partition("```")[0]
+    given = dict(flat(yaml.safe_load(text)["/**"]["ros__parameters"]))
+    scenario = with_model(load_scenario("reverse"), given.get("vehicle.model", "car"), given)
+    known = ParameterValues([*scenario_groups(scenario), *NODE_GROUPS, FollowerSettings(), SimulatorSettings()])
     assert given.keys() <= known.described().keys()
     known.changed(given)
 

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from obca_planner import Circle, Ellipse, OccupancyGrid, PlanningError, Polygon, Polyline
 from obca_planner.ros.logic.errors import NodeError
+from obca_planner.ros.logic.settings import MotionSettings
 from obca_planner.ros.logic.world import World
 from obca_planner.ros.markers import obstacle_markers
 from obca_planner.ros.messages import duration, grid_message
@@ -136,3 +137,76 @@ def test_a_repeated_map_is_the_same_instance(world):
     assert world.surroundings(1) is first
     assert (first.map.cells.tolist(), first.map.resolution) == (grid.cells.tolist(), 0.05)
     assert first.map.origin == pytest.approx(grid.origin)
+
+
+def sight(world, t, x, frame="map", before=(), **fields):
+    marker = box(x, 0, 1, 1, frame=frame)
+    marker.header = header(frame, round(t * 1e9))
+    for name, value in fields.items():
+        setattr(marker, name, value)
+    show(world, *before, marker, now=t + 0.05)
+    return marker
+
+
+def motion(world, now):
+    """The middle and the velocity of the one obstacle that may move."""
+    (moving,) = world.surroundings(now).moving
+    return (*area(moving.at(0)).centroid.coords[0], *moving.velocity)
+
+
+@pytest.mark.parametrize("before", [(), (Marker(action=Marker.DELETEALL),)], ids=["replaced", "deleted first"])
+def test_a_marker_moves_on_from_its_stamp_until_it_is_silent(world, before):
+    for step in range(5):
+        last = sight(world, 10 + step / 10, step / 5, before=before)
+    assert motion(world, 10.9) == pytest.approx((1.8, 0, 2, 0))
+    show(world, last, now=11.5)  # sent again, which is no news
+    assert motion(world, 11.5) == pytest.approx((3.0, 0, 2, 0))
+    assert motion(world, 12.0) == pytest.approx((0.8, 0, 0, 0))
+    assert len(world.surroundings(25).obstacles) == 1
+
+
+def test_a_marker_whose_stamp_never_changes_is_timed_by_its_arrival(world):
+    for step in range(5):
+        sight(world, 10 + step / 10, step / 10, header=header("map", 5 * 10**9))
+    assert motion(world, 10.45) == pytest.approx((0.4, 0, 1, 0))
+
+
+def test_a_standing_marker_that_is_sent_again_changes_nothing(world):
+    sight(world, 10, 3)
+    first = world.surroundings(10.1)
+    for step in range(1, 5):
+        sight(world, 10 + step, 3, before=[Marker(action=Marker.DELETEALL)])
+    assert world.surroundings(15) is first
+
+
+@pytest.mark.parametrize(("frame", "speed"), [("lidar", -1), ("odom", 0)])
+def test_the_motion_of_a_frame_is_not_that_of_an_obstacle(world, frames, frame, speed):
+    world.fixed_frames.add("odom")
+    for step in range(8):
+        frames.move(frame, step / 10)
+        sight(world, 10 + step / 10, 5 + speed * step / 10, frame)
+    assert not world.surroundings(10.8).moving
+
+
+def test_a_velocity_turns_with_its_frame(world, frames):
+    world.fixed_frames.add("odom")
+    frames["odom"] = np.eye(4)
+    frames["odom"][:2, :2] = (0, -1), (1, 0)
+    for step in range(5):
+        sight(world, 10 + step / 10, step / 10, "odom")
+    assert motion(world, 10.4) == pytest.approx((0, 0.4, 0, 1))
+
+
+def test_a_strip_moves_by_its_points_but_a_growing_wall_stands(world):
+    for step in range(8):
+        x = step / 10
+        shapes = Polygon([(x, 0), (x + 1, 0), (x, 1)]), Polyline([(0, 5), (3 + x, 5)])
+        show(world, *obstacle_markers(header("map"), shapes, Car()).markers, now=x)
+    assert motion(world, 0.7)[2:] == pytest.approx((1, 0))
+
+
+def test_one_namespace_may_always_move_and_estimating_can_be_turned_off(world):
+    world.settings = MotionSettings(estimate=False)
+    for step in range(5):
+        sight(world, 10 + step / 10, step / 10, ns="moving")
+    assert motion(world, 10.5) == pytest.approx((0.4, 0, 0, 0))

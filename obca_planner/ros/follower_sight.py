@@ -1,0 +1,46 @@
+"""What a controller that avoids obstacles is shown, and what it shows in return."""
+
+from visualization_msgs.msg import MarkerArray
+
+from obca_planner.control import Controller
+from obca_planner.ros import topics
+from obca_planner.ros.base_node import BaseNode
+from obca_planner.ros.logic.world import World
+from obca_planner.ros.markers import prediction_markers
+from obca_planner.ros.messages import header
+from obca_planner.ros.slow_publisher import SlowPublisher
+from obca_planner.ros.surroundings_feed import feed
+from obca_planner.scenario import Vehicle
+
+
+class Sight:
+    """Subscribes to nothing until `open` is called, since the lqr controller has no use for a map."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node, self.world = node, World(node.frames.lookup)
+        self._markers: SlowPublisher | None = None
+        self._is_showing = False
+
+    def open(self) -> None:
+        if not self._markers:
+            feed(self._node, self.world)
+            self._markers = SlowPublisher(self._node, MarkerArray, "prediction", topics.reliable(1))
+
+    def brief(self, controller: Controller) -> None:
+        """Raises `NodeError` while an obstacle cannot be placed."""
+        if controller.sees_obstacles:
+            now = self._node.now()
+            seen = self.world.surroundings(now)
+            controller.see(now, (*seen.obstacles, *seen.moving) if seen.moving else seen.obstacles, seen.map)
+
+    def show(self, controller: Controller, vehicle: Vehicle) -> None:
+        if controller.solves:
+            solve = controller.solves[-1]
+            self._node.diagnostics.values.update(solve_time=solve.seconds, solve_failure=solve.failure)
+        if self._markers and self._markers.is_wanted and (controller.is_active or self._is_showing):
+            self._is_showing = controller.is_active
+            rows = slice(None if controller.is_active else 0)
+            top = header(self._node.frames.target)
+            self._markers.publish_soon(
+                prediction_markers, top, vehicle, controller.prediction[rows], controller.balls[rows]
+            )

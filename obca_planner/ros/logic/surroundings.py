@@ -1,0 +1,78 @@
+"""What is in the way at one moment, and what to expect of it."""
+
+from dataclasses import dataclass, replace
+
+import shapely
+
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.moving import Moving
+from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon
+from obca_planner.scenario import Scenario
+
+LEAST_PADDING = 1e-3  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """`moving` has those that move, or stand but may move on. Their clock starts at `time` on the node's."""
+
+    obstacles: tuple[Obstacle, ...] = ()
+    map: OccupancyGrid | None = None
+    moving: tuple[Moving, ...] = ()
+    time: float = 0.0
+
+    def is_unchanged_from(self, other: "Surroundings | None") -> bool:
+        """Never while anything moves, since the vehicle may fall behind its plan."""
+        if other is None or self.moving or other.moving:
+            return False
+        return self.obstacles is other.obstacles and self.map is other.map
+
+    def without_moving(self) -> "Surroundings":
+        return Surroundings(self.obstacles, self.map)
+
+    def without(self, other: "Surroundings") -> "Surroundings":
+        known = set(map(id, other.obstacles))
+        new = tuple(each for each in self.obstacles if id(each) not in known)
+        return replace(self, obstacles=new, map=None if self.map is other.map else self.map)
+
+    def frozen(self, now: float) -> "Surroundings":
+        """With everything standing where it is."""
+        return Surroundings((*self.obstacles, *(each.at(now - self.time) for each in self.moving)), self.map)
+
+    def around(self, scenario: Scenario, start: float = 0.0, padding: float = 0.0) -> Scenario:
+        """The scenario in these surroundings, on a clock that starts at `start` on the node's.
+
+        What moves is grown by `padding`, but over no more than half of its gap to the vehicle's start.
+        """
+        body = shapely.Polygon(scenario.start.pose.to_world(scenario.vehicle.outline))
+        obstacles: list[Obstacle | Moving] = list(self.obstacles)
+        for each in self.moving:
+            shape = each.at(start - self.time)
+            if any(each.velocity):
+                room = (_distance(shape, body) - scenario.margin) / 2
+                obstacles.append(Moving(_grown(shape, min(padding, room)), each.velocity))
+            else:
+                obstacles.append(shape)
+        return replace(scenario, obstacles=tuple(obstacles), map=self.map)
+
+
+def _boundary(shape: Obstacle) -> shapely.Geometry:
+    if isinstance(shape, Circle):
+        return shapely.Point(shape.center).buffer(max(shape.radius, LEAST_PADDING))
+    is_closed = isinstance(shape, Polygon | Ellipse)
+    return shapely.LinearRing(shape.points) if is_closed else shapely.LineString(shape.points)
+
+
+def _distance(shape: Obstacle, body: shapely.Polygon) -> float:
+    return float(_boundary(shape).distance(body))
+
+
+def _grown(shape: Obstacle, padding: float) -> Obstacle:
+    if padding < LEAST_PADDING:
+        return shape
+    if isinstance(shape, Circle):
+        return Circle(shape.center, shape.radius + padding)
+    if isinstance(shape, Ellipse):
+        return Ellipse(shape.center, (shape.radii[0] + padding, shape.radii[1] + padding), shape.yaw)
+    band = _boundary(shape).buffer(padding, cap_style="square", join_style="mitre", mitre_limit=1.5)
+    return Polygon(shapely.get_coordinates(band.exterior)[:-1])

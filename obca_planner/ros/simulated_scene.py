@@ -1,0 +1,66 @@
+"""The simulator's surroundings, and its cue to the planner."""
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid
+from visualization_msgs.msg import MarkerArray
+
+from obca_planner.ros import markers, topics
+from obca_planner.ros.base_node import BaseNode
+from obca_planner.ros.diagnostics import values_of
+from obca_planner.ros.logic.settings import MotionSettings
+from obca_planner.ros.messages import grid_message, header, pose_message
+
+PERIOD = 0.05  # s between sightings of what moves
+
+
+class SimulatedScene:
+    """Publishes the scenario's obstacles and map. What moves stands at its time 0 until the planner gets a goal."""
+
+    def __init__(self, node: BaseNode, send_goal: bool) -> None:
+        self._node, scenario, top = node, node.scenario, header(node.settings.frame)
+        self._began: float | None = None
+        self._states: dict[str, str] = {}  # of the nodes beside this one
+        self._goal = node.create_publisher(PoseStamped, "goal_pose", topics.reliable()) if send_goal else None
+        if scenario.static_obstacles:
+            standing = markers.obstacle_markers(top, scenario.static_obstacles, scenario.vehicle)
+            node.create_publisher(MarkerArray, "obstacles", topics.latched()).publish(standing)
+        if scenario.map:
+            node.create_publisher(OccupancyGrid, "map", topics.latched()).publish(grid_message(top, scenario.map))
+        if scenario.moving_obstacles:
+            self._moving = node.create_publisher(MarkerArray, "obstacles", topics.latched())
+            node.create_timer(PERIOD, self._show_moving)
+        if scenario.moving_obstacles or send_goal:
+            node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, topics.reliable(50))
+
+    def begin(self) -> None:
+        if self._began is None:
+            self._began = self._node.now()
+
+    def rewind(self) -> None:
+        self._began = None
+
+    def _show_moving(self) -> None:
+        node, stamp = self._node, self._node.stamp()
+        t = 0.0 if self._began is None else max(stamp / 1e9 - self._began, 0.0)
+        shapes = [each.at(t) for each in node.scenario.moving_obstacles]
+        top, name = header(node.settings.frame, stamp), MotionSettings().namespace
+        self._moving.publish(markers.obstacle_markers(top, shapes, node.scenario.vehicle, name, markers.VIOLET))
+
+    def _on_diagnostics(self, array: DiagnosticArray) -> None:
+        for status in array.status:
+            namespace, _, name = status.hardware_id.rpartition("/")
+            if namespace == self._node.get_namespace().rstrip("/"):
+                self._states[name] = values_of(status).get("state", "")
+                if name == "planner":
+                    self._on_planner(self._states[name])
+
+    def _on_planner(self, state: str) -> None:
+        """An idle planner says so every second, so a goal that was lost during discovery is sent again."""
+        node = self._node
+        if state == "planning":
+            self.begin()
+        if state not in ("starting", "idle"):
+            self._goal = None
+        elif self._goal and state == self._states.get("path_follower") == "idle":
+            self._goal.publish(PoseStamped(header=header(node.settings.frame), pose=pose_message(node.scenario.goal)))
