@@ -23,7 +23,7 @@ class Bench:
     imperfect: bool = False
     controller: str | None = None
     baseline: str | None = None
-    plot: str | None = None
+    cases: str | None = None
     on_progress: Callable[[int, int], None] = lambda done, total: None
 
     def rows(self, cases: Sequence[Case]) -> list[Figures]:

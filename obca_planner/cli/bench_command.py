@@ -23,7 +23,7 @@ from obca_planner.cli.tables import print_report
 from obca_planner.errors import invalid_input
 from obca_planner.settings import suggestion
 
-_OPTIONAL_FLAGS = (*DRIVING_FLAGS, "baseline", "plot")
+_OPTIONAL_FLAGS = (*DRIVING_FLAGS, "baseline", "cases", "plot")
 
 
 class _Benchmark(NamedTuple):
@@ -37,13 +37,20 @@ def run_bench(arguments: Namespace) -> Figures:
     benchmark = _benchmark(arguments.target)
     flags = {flag: value for flag in _OPTIONAL_FLAGS if (value := getattr(arguments, flag)) not in (None, False)}
     _refuse_other_flags(benchmark, flags)
-    check_outputs(arguments.target, None, arguments.plot)
+    if (plot := flags.pop("plot", None)) is not None:
+        if Path(plot).suffix.lower() != ".png":
+            raise invalid_input(f"cannot draw {plot}: a benchmark's picture must have a name that ends in .png.")
+        check_outputs(arguments.target, None, plot)
     jobs = min(arguments.jobs, os.cpu_count() or 1)  # more would only make each query look slower
     with compiled_planner():
         console = Console(stderr=True)
     with _progress_bar(console) as on_progress:
         bench = Bench(arguments.every, jobs, **flags, on_progress=on_progress)
-        report = {"benchmark": benchmark.name, **benchmark.run(bench), "jobs": jobs}
+        report = {"benchmark": benchmark.name, "jobs": jobs, **benchmark.run(bench)}
+    if plot is not None:
+        from obca_planner.plotting.time_maps import save_time_maps
+
+        save_time_maps(plot, load_experiment(benchmark.name).time_maps(report))
     if not arguments.json:
         print_report(report, benchmark.tables(report))
     return report

@@ -11,7 +11,7 @@ from obca_planner.bench.baseline import compare_with_baseline
 from obca_planner.bench.cases import Case, row_of
 from obca_planner.bench.experiments import scaling
 from obca_planner.bench.figures import drive_figures
-from obca_planner.bench.paper_scenes import hobca_queries
+from obca_planner.bench.paper_scenes import HOBCA, OBCA
 from obca_planner.bench.queries import Query
 from obca_planner.bench.summary import report_of
 from obca_planner.bench.workers import run_cases
@@ -20,9 +20,11 @@ from obca_planner.control import DriveResult
 OPEN_GROUND = Scenario((0, 0, 0), (10, 0, 0))
 
 
-def test_the_paper_has_its_stated_cases():
-    queries = {(scenario.start, scenario.goal) for scenario in (case.load() for case in hobca_queries(1))}
-    assert len(queries) == 114
+@pytest.mark.parametrize(("paper", "starts", "acceleration"), [(OBCA, 84, 1.0), (HOBCA, 57, 0.4)])
+def test_each_paper_has_its_stated_starts_and_car(paper, starts, acceleration):
+    scenarios = [paper.scenario(scene, start) for _, scene, start in paper.queries(1)]
+    assert len({(each.start, each.goal) for each in scenarios}) == 2 * starts
+    assert {each.vehicle.max_acceleration for each in scenarios} == {acceleration}
 
 
 def test_a_summary_counts_failures_in_the_times_but_not_in_the_manoeuvres():

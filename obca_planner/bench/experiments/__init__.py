@@ -2,7 +2,8 @@
 
 - `run(bench: Bench) -> Figures`: the report that `--json` prints, with `success`, and the rows as `cases`;
 - `tables(report) -> list[Table]`: the same for a terminal;
-- optionally `FLAGS`: those that it takes of `drive`, `imperfect`, `controller`, `baseline` and `plot`.
+- optionally `FLAGS`: those that it takes of `drive`, `imperfect`, `controller`, `baseline`, `cases` and `plot`;
+- with `plot`, `time_maps(report)`: what `plotting.time_maps` draws.
 """
 
 import pkgutil

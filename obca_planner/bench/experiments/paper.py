@@ -1,11 +1,13 @@
 """The default planner from the 57 starts of H-OBCA in both scenes, optionally beside another implementation."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 from obca_planner.bench.baseline import compare_with_baseline
 from obca_planner.bench.outcome import Figures
-from obca_planner.bench.paper_scenes import hobca_queries
+from obca_planner.bench.paper_scenes import HOBCA, hobca_scenario
+from obca_planner.bench.queries import Query
 from obca_planner.bench.running import DRIVING_FLAGS, Bench
 from obca_planner.bench.summary import plan_tables, report_of
 from obca_planner.bench.tables import Figure, Table, side_by_side
@@ -24,7 +26,9 @@ _BASELINE = (
 def run(bench: Bench) -> Figures:
     if bench.baseline is not None and not os.path.isfile(bench.baseline):  # noqa: PTH113 - never raises
         raise invalid_input(f"--baseline must name a Python script, and there is no file '{bench.baseline}'.")
-    report = report_of(bench.plans(hobca_queries(bench.every)))
+    starts = HOBCA.queries(bench.every)
+    queries = [Query(name, partial(hobca_scenario, scene, start), scene) for name, scene, start in starts]
+    report = report_of(bench.plans(queries))
     if bench.baseline is not None:
         report["baseline"] = compare_with_baseline(Path(bench.baseline), bench.every, report["groups"])
     return report

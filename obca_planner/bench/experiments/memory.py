@@ -1,0 +1,65 @@
+"""The memory of one process that plans to 1,000 different goals, in a yard with a map and shapes."""
+
+import math
+import random
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from obca_planner.bench.car_parks import box
+from obca_planner.bench.outcome import Figures, failure
+from obca_planner.bench.queries import Query
+from obca_planner.bench.running import Bench
+from obca_planner.bench.summary import plan_tables, report_of
+from obca_planner.bench.tables import Figure, Table, listing
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.pose import Pose
+from obca_planner.geometry.shapes import Circle
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.car import CarState
+
+GOALS = 1000
+LIMIT = 500  # MB
+BLOCKS, PITCH, CELL = (5, 4), 14.0, 0.05  # the yard is so many squares of PITCH m, with an obstacle amid each
+
+
+def run(bench: Bench) -> Figures:
+    queries = [Query(f"goal {seed}", partial(errand, seed)) for seed in range(0, GOALS, bench.every)]
+    rows = replace(bench, jobs=1).plans(queries)  # several processes would share the growth out
+    counts = sorted({1, *(math.ceil(len(rows) * share) for share in (0.1, 0.5, 1))})
+    report = report_of(rows) | {"jobs": 1, "growth": {str(n): rows[n - 1].get("peak_memory_mb") for n in counts}}
+    if (peak := report["summary"]["peak_memory_mb"] or 0) > LIMIT:
+        report |= failure("memory", f"the planner took {peak:.0f} MB, and may take {LIMIT}.")
+    return report
+
+
+def tables(report: Figures) -> list[Table]:
+    growth = {count: {"peak": peak} for count, peak in report["growth"].items()}
+    return [*plan_tables(report), listing("after so many goals", [Figure("peak memory (MB)", "peak", ".0f")], growth)]
+
+
+def errand(seed: int) -> Scenario:
+    """From the goal before to this one."""
+    return replace(_yard(), start=CarState(*_stop(seed - 1)), goal=_stop(seed))
+
+
+def _stop(seed: int) -> Pose:
+    """In any direction, near a crossing of the yard's lanes."""
+    rng = random.Random(f"errand {seed}")
+    x, y = (PITCH * rng.randrange(1, count) + rng.uniform(-2, 2) for count in BLOCKS)
+    return Pose(x, y, rng.uniform(-math.pi, math.pi))
+
+
+@cache
+def _yard() -> Scenario:
+    rng, shapes = random.Random("yard"), []
+    cells = np.zeros([round(count * PITCH / CELL) for count in reversed(BLOCKS)], np.int8)
+    for column, row in np.ndindex(*BLOCKS):
+        x, y = (column + 0.5) * PITCH, (row + 0.5) * PITCH
+        if (column + row) % 2:
+            half = rng.uniform(1, 2)
+            cells[tuple(slice(round((at - half) / CELL), round((at + half) / CELL)) for at in (y, x))] = 100
+        else:
+            shapes.append(rng.choice((Circle((x, y), rng.uniform(1, 2.5)), box(Pose(x, y, rng.uniform(0, 3)), 4.6, 2))))
+    return Scenario(CarState(*_stop(-1)), _stop(0), tuple(shapes), OccupancyGrid(cells, CELL))
