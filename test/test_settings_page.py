@@ -2,20 +2,32 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
+import obca_planner
 from obca_planner.control import FollowerSettings, SimulatorSettings
+from obca_planner.formats.flight import FLYERS
+from obca_planner.formats.planar import VEHICLES
 from obca_planner.scenario import SETTING_GROUPS, Scenario
 from obca_planner.settings import declared
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 COMMAND = "PYTHONPATH=. python test/test_settings_page.py"
+INTRODUCTION = """\
+A setting has one name as a key of a [scenario file](scenarios.md), as a field in [Python](python.md), and as a parameter
+of the nodes. In a file, `vehicle.width` is written `vehicle: {width: 2.0}`. The keys that hold shapes or a matrix are
+described with the file, and the parameters that only the nodes have are in [the ROS interface](ros.md).
+"""
 SECTIONS = (
+    *(
+        (f"Vehicle: {model}", f"With `vehicle: {{model: {model}}}`, or `{kind.__name__}` in Python.", (kind,))
+        for model, kind in (VEHICLES | FLYERS).items()
+    ),
     (
-        "Planning",
-        "These are keys of a [scenario file](scenarios.md), fields of `Scenario`, and parameters of the nodes.\n"
-        "In a file, `vehicle.width` is written `vehicle: {width: 2.0}`.",
-        (Scenario, *SETTING_GROUPS),
+        "Planning and driving",
+        "[Three dimensions](flight.md) have only `margin`, `planner` and `ciao`.",
+        (Scenario, *(group for group in SETTING_GROUPS if group.section != "vehicle")),
     ),
     ("Follower", "These are parameters of `path_follower`. See [the follower](follower.md).", (FollowerSettings,)),
     ("Simulator", "These are parameters of `simulator`.", (SimulatorSettings,)),
@@ -37,7 +49,7 @@ def row(name, setting):
 
 def page():
     text = f"<!-- Generated from the declarations by: {COMMAND} -->\n# Settings\n\n"
-    text += "The parameters that only the nodes have are in [the ROS interface](ros.md).\n"
+    text += INTRODUCTION
     for title, introduction, groups in SECTIONS:
         text += f"\n## {title}\n\n{introduction}\n\n| Name | Default | Unit | Allowed | Meaning |\n{'| --- ' * 5}|\n"
         for group in groups:
@@ -47,6 +59,15 @@ def page():
 
 def test_the_page_is_current():
     assert PAGE.read_text("utf-8") == page(), f"A declaration has changed. Run: {COMMAND}"
+
+
+def test_every_declared_setting_outside_the_nodes_is_on_the_page():
+    declarations = [
+        name for path in Path(obca_planner.__file__).parent.rglob("*.py") if path.parent.name not in ("ros", "logic")
+        for name in re.findall(r"^    (\w+): \w+ = setting\(", path.read_text("utf-8"), re.MULTILINE)
+    ]
+    assert "wheelbase" in declarations
+    assert set(declarations) <= set(re.findall(r"^\| `(?:\w+\.)?(\w+)`", page(), re.MULTILINE))
 
 
 if __name__ == "__main__":

@@ -32,18 +32,29 @@ def plan_figures(result: PlanResult) -> Figures:
 
 
 def drive_figures(scenario: Scenario, driven: "DriveResult") -> Figures:
-    """To be merged into the plan's. A drive that touches anything has failed, wherever it ends."""
-    clearance = least_clearance(scenario, driven.trajectory)
-    drive = {
+    """To be merged into the plan's. A drive that touches anything has failed, wherever it ends.
+
+    CIAO's controller promises only to stand still by the time that someone reaches it, so such a touch is let pass.
+    """
+    method = scenario.controller.method
+    drive: Figures = {
+        "controller": method,
         "arrived": bool(driven.arrived),
         "duration": driven.trajectory.duration,
-        "clearance": _finite(clearance),
+        "clearance": _finite(least_clearance(scenario, driven.trajectory)),
         "tracking_error": float(driven.tracking_error),
         "position_error": float(driven.position_error),
         "heading_error": float(driven.heading_error),
+        "contacts": [contact._asdict() for contact in driven.contacts],
     }
-    if clearance <= 0:
-        return {**failure("contact", "the car touched an obstacle. Raise the margin."), "drive": drive}
+    if driven.solves:
+        seconds = [solve.seconds for solve in driven.solves]
+        counts = {"count": len(seconds), "failed": sum(bool(solve.failure) for solve in driven.solves)}
+        drive["solves"] = {**counts, "mean": float(np.mean(seconds)), "max": max(seconds)}
+    if blamed := [contact for contact in driven.contacts if contact.moving or method != "ciao"]:
+        what = "an obstacle" if blamed[0].obstacle is None else f"obstacle {blamed[0].obstacle + 1}"
+        message = f"the vehicle touched {what} at {blamed[0].time:.1f} s. Raise the margin."
+        return {**failure("contact", message), "drive": drive}
     if not driven.arrived:
         return {**failure("not_arrived", driven.reason), "drive": drive}
     return {"drive": drive}

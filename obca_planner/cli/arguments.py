@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 from obca_planner import __version__
 from obca_planner.bench.experiments import experiment_names
 from obca_planner.errors import invalid_input
+from obca_planner.options.controller import ControllerSettings
+from obca_planner.settings import declared
 
 _POSE_FLAGS = ("--start", "--goal")
 _EPILOG = "Exit status: 0 for success, 1 when no plan is clear or the vehicle did not arrive, 2 for bad input."
@@ -42,9 +44,12 @@ def _parser() -> argparse.ArgumentParser:
     _add_query(drive, motion="driven motion")
     bench = command("bench", "plan every scenario in a folder, or run an experiment")
     _add_bench(bench)
+    controllers = declared(ControllerSettings)["method"].choices
     for each in (drive, bench):
-        each.add_argument("--controller", choices=("lqr",), type=str.lower, help="the path follower")
-        each.add_argument("--imperfect", action="store_true", help="drive a car with delay, lag, noise and model error")
+        each.add_argument(
+            "--controller", choices=controllers, type=str.lower, help="in place of the scenario's controller.method"
+        )
+        each.add_argument("--imperfect", action="store_true", help="simulate delay, lag, noise and model error")
     return parser
 
 

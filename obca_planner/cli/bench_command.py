@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -34,9 +34,7 @@ class _Benchmark(NamedTuple):
 
 
 def run_bench(arguments: Namespace) -> Figures:
-    benchmark = _benchmark(arguments.target)
-    flags = {flag: value for flag in _OPTIONAL_FLAGS if (value := getattr(arguments, flag)) not in (None, False)}
-    _refuse_other_flags(benchmark, flags)
+    benchmark, flags = chosen_benchmark(arguments), _given_flags(arguments)
     if (plot := flags.pop("plot", None)) is not None:
         if Path(plot).suffix.lower() != ".png":
             raise invalid_input(f"cannot draw {plot}: a benchmark's picture must have a name that ends in .png.")
@@ -56,6 +54,17 @@ def run_bench(arguments: Namespace) -> Figures:
     return report
 
 
+def chosen_benchmark(arguments: Namespace) -> _Benchmark:
+    """Or an error, if there is no such one or it would ignore a flag."""
+    benchmark = _benchmark(arguments.target)
+    for flag in _given_flags(arguments):
+        if flag not in benchmark.flags:
+            takers = [f"`{name}`" for name in experiment_names() if flag in getattr(load_experiment(name), "FLAGS", ())]
+            where = f"{'a folder, or ' if flag in DRIVING_FLAGS else ''}the experiment {' or '.join(takers)}"
+            raise invalid_input(f"--{flag} goes only with {where}, not with {benchmark.name}.")
+    return benchmark
+
+
 def _benchmark(target: str) -> _Benchmark:
     """A folder wins over an experiment of the same name."""
     if os.path.isdir(target):  # noqa: PTH112 - never raises
@@ -68,12 +77,8 @@ def _benchmark(target: str) -> _Benchmark:
     return _Benchmark(name, experiment.run, experiment.tables, getattr(experiment, "FLAGS", ()))
 
 
-def _refuse_other_flags(benchmark: _Benchmark, flags: Collection[str]) -> None:
-    for flag in flags:
-        if flag not in benchmark.flags:
-            takers = [f"`{name}`" for name in experiment_names() if flag in getattr(load_experiment(name), "FLAGS", ())]
-            where = f"{'a folder, or ' if flag in DRIVING_FLAGS else ''}the experiment {' or '.join(takers)}"
-            raise invalid_input(f"--{flag} goes only with {where}, not with {benchmark.name}.")
+def _given_flags(arguments: Namespace) -> dict[str, Any]:
+    return {flag: value for flag in _OPTIONAL_FLAGS if (value := getattr(arguments, flag)) not in (None, False)}
 
 
 @contextmanager

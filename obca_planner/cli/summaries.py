@@ -17,12 +17,22 @@ def summary_lines(figures: Figures, was_to_drive: bool) -> list[str]:
             f"within {drive['tracking_error']:.3f} m of the plan, ending {drive['position_error']:.3f} m and "
             f"{drive['heading_error']:.3f} rad off{_clearance(drive)}"
         )
+        if solves := drive.get("solves"):
+            lines.append(
+                f"{drive['controller'].upper()} solved {solves['count']} times, {solves['failed']} of them in vain: "
+                f"mean {1000 * solves['mean']:.0f} ms, worst {1000 * solves['max']:.0f} ms"
+            )
+        if touches := sum(not contact["moving"] for contact in drive["contacts"]):
+            lines.append(f"Touched {_counted(touches, 'time')} while standing")
     return lines
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def _manoeuvre(figures: Figures) -> str:
-    changes = figures.get("gear_changes")
-    gears = "" if changes is None else f", {changes} gear change{'' if changes == 1 else 's'}"
+    gears = f", {_counted(figures['gear_changes'], 'gear change')}" if "gear_changes" in figures else ""
     return f"{figures['duration']:.1f} s, {figures['length']:.1f} m{gears}"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from file_forms import refusal, written
 
-from obca_planner import Circle, Scenario, Trajectory
+from obca_planner import ControllerSettings, Scenario, Trajectory
 from obca_planner.bench.baseline import compare_with_baseline
 from obca_planner.bench.cases import Case, row_of
 from obca_planner.bench.experiments import scaling
@@ -15,7 +15,7 @@ from obca_planner.bench.paper_scenes import HOBCA, OBCA
 from obca_planner.bench.queries import Query
 from obca_planner.bench.summary import report_of
 from obca_planner.bench.workers import run_cases
-from obca_planner.control import DriveResult
+from obca_planner.control import Contact, DriveResult
 
 OPEN_GROUND = Scenario((0, 0, 0), (10, 0, 0))
 
@@ -46,8 +46,13 @@ def test_a_drive_fails_on_contact_or_when_it_stops_short(compiled):
     x = np.linspace(0, 10, 201)
     driven = DriveResult(Trajectory(x, x, *np.zeros((5, 201))), True, "", 0.0, 0.0, 0.0)
     assert "error" not in drive_figures(OPEN_GROUND, driven)
-    assert drive_figures(replace(OPEN_GROUND, obstacles=(Circle((6, 1), 0.1),)), driven)["error"] == "contact"
     assert drive_figures(OPEN_GROUND, replace(driven, arrived=False))["error"] == "not_arrived"
+    crowd = replace(OPEN_GROUND, controller=ControllerSettings(method="ciao"))
+    errors = [
+        drive_figures(scenario, replace(driven, contacts=(Contact(1.0, 0, moving),))).get("error")
+        for scenario in (OPEN_GROUND, crowd) for moving in (True, False)
+    ]
+    assert errors == ["contact", "contact", "contact", None]
 
 
 def test_an_unforeseen_exception_is_a_row():

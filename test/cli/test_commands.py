@@ -16,6 +16,13 @@ pytestmark = pytest.mark.usefixtures("compiled")
 REVERSE = resources.files("obca_planner") / "scenes" / "reverse.yaml"
 OPEN_GROUND = "start: [0, 0, 0]\ngoal: [6, 0, 0]\n"
 OCCUPIED = OPEN_GROUND + "obstacles: [{circle: {center: [7, 0], radius: 0.1}}]"
+ROBOT = """
+vehicle: {model: differential}
+start: [0, 0, 0]
+goal: [2, 0, 0]
+obstacles: [{circle: {center: [1, -0.1], radius: 0.1}}]
+controller: {method: ciao}
+"""
 
 
 @pytest.fixture
@@ -68,6 +75,31 @@ def test_no_plan_is_status_1_with_a_picture_of_the_query(obca, tmp_path):
     assert {file.name for file in tmp_path.iterdir()} == {"a.yaml", "a.png"}
 
 
+@pytest.mark.parametrize("command", ["plan", "drive"])
+def test_least_penetration_is_written_but_is_no_success_and_is_not_driven(obca, tmp_path, command):
+    status, out, err = obca(f"{command} narrow_gap --out a.csv")
+    assert (status, out[:9], "clearance" in out, "Parked" in out) == (1, "NOT CLEAR", False, False)
+    status, figures, _ = obca(f"{command} narrow_gap --json")
+    worst = figures["penetration"]
+    assert (status, figures["success"], figures["error"], "drive" in figures) == (1, False, "penetration", False)
+    assert (worst["depth"], worst["obstacle"] in (0, 1)) == (pytest.approx(0.05, abs=0.01), True)
+    assert f"{worst['depth']:.3f} m into obstacle {worst['obstacle'] + 1} at {worst['time']:.1f} s" in err
+    table = np.genfromtxt("a.csv", delimiter=",", names=True)
+    assert -4.7 <= np.interp(worst["time"], table["t"], table["x"]) <= 2  # where the body is in the gap
+
+
+@pytest.mark.parametrize("controller", ["ciao", "lqr", "mpc"])
+def test_a_robot_is_driven_by_the_scenario_s_controller_unless_another_is_named(obca, tmp_path, controller):
+    flag = "" if controller == "ciao" else f"--controller {controller}"
+    written(tmp_path / "a.yaml", ROBOT)
+    status, figures, _ = obca(f"drive a.yaml {flag} --out a.csv --json")
+    assert (status, figures["drive"]["controller"]) == (0, controller)
+    assert ("solves" in figures["drive"]) == (controller != "lqr")
+    table = np.genfromtxt("a.csv", delimiter=",", names=True)
+    assert "yaw_rate" in table.dtype.names
+    assert np.hypot(table["x"] - 1, table["y"] + 0.1).min() > 0.4
+
+
 def test_a_yaw_that_looks_like_degrees_gets_a_warning(obca):
     assert "For 90 degrees, write 1.5708" in obca("plan reverse --goal 0 1.3 90")[2]
 
@@ -85,7 +117,11 @@ def test_a_yaw_that_looks_like_degrees_gets_a_warning(obca):
     ("plan case.csv --out ./case.csv", "would overwrite the scenario"),
     ("plan reverse --out a.png --plot a.png", "would overwrite --out"),
     ("plan reverse --out a.csv --plot a.jpg", ".png or .gif"),
-    ("drive reverse --controller mpc", "lqr"),
+    ("drive reverse --controller pid", "mpc"),
+    ("drive quadrotor", "needs a car or a differential drive"),
+    ("bench paper --plot a.png", "only with the experiment `hobca` or `obca`"),
+    ("bench obca --plot a.gif", "ends in .png"),
+    ("bench rrt --cases nowhere", "cannot list the folder"),
     ("bench carpark", "Did you mean 'carparks'?"),
     ("bench empty", "holds no"),
     ("bench paper --jobs 0", "whole number from 1"),
