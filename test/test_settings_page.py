@@ -15,9 +15,9 @@ from obca_planner.settings import declared
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 COMMAND = "PYTHONPATH=. python test/test_settings_page.py"
 INTRODUCTION = """\
-A setting has one name as a key of a [scenario file](scenarios.md), as a field in [Python](python.md), and as a parameter
-of the nodes. In a file, `vehicle.width` is written `vehicle: {width: 2.0}`. The keys that hold shapes or a matrix are
-described with the file, and the parameters that only the nodes have are in [the ROS interface](ros.md).
+A setting has one name as a key of a [scenario file](scenarios.md), as a field in [Python](python.md), and as a
+parameter of the nodes. In a file, `vehicle.width` is written `vehicle: {width: 2.0}`. Keys that hold shapes or a matrix
+are described with the file, and parameters that only the nodes have are in [the ROS interface](ros.md).
 """
 SECTIONS = (
     *(
