@@ -19,6 +19,7 @@ LAYERS = [
     {"planning"},
     {"search"},
     {"optimization"},
+    {"flight"},
     {"scenario", "trajectory"},
     {"vehicles", "options"},
     {"geometry"},

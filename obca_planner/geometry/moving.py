@@ -66,8 +66,8 @@ class Moving:
         return Moving(self.shape, poses=self.poses - (t, 0, 0, 0))
 
 
-def placed(shape: Obstacle, frame: Pose) -> Obstacle:
-    """A shape given in `frame`, in the frame that holds it."""
+def placed(shape: Obstacle, frame: Pose) -> Any:
+    """A shape given in `frame`, as one of its kind in the frame that holds that."""
     if isinstance(shape, Circle):
         return Circle(frame.compose(Pose(*shape.center, 0.0))[:2], shape.radius)
     if isinstance(shape, Ellipse):

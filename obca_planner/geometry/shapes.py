@@ -65,6 +65,15 @@ class Ellipse:
         object.__setattr__(self, "yaw", finite_number("an ellipse's yaw", self.yaw))
 
     @property
+    def is_round(self) -> bool:
+        return self.radii[0] == self.radii[1]
+
+    @property
+    def axes(self) -> Floats:
+        """Its two semi-axes, a row each."""
+        return Pose(0.0, 0.0, self.yaw).to_world(np.diag(self.radii))
+
+    @property
     def points(self) -> Floats:
         """A polygon that holds the ellipse."""
         sides = min(4096, max(12, math.ceil(math.pi * math.sqrt(max(self.radii) / (2 * ELLIPSE_EXCESS))) + 1))
@@ -74,6 +83,7 @@ class Ellipse:
 
 
 Obstacle = Polygon | Polyline | Circle | Ellipse
+Part = Floats | Ellipse  # convex: the corners of a polygon or a segment, anticlockwise, or an ellipse, disc or point
 
 
 def checked_points(name: str, points: Any, least: int) -> Floats:

@@ -2,6 +2,7 @@
 
 from functools import cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import casadi as ca
 import numpy as np
@@ -40,8 +41,23 @@ class _Job(NamedTuple):
     destinations: Ints
 
 
-@cache
+_COMPILED: "WeakKeyDictionary[Block, _CompiledBlock]" = WeakKeyDictionary()
+
+
+def compiles(block: Block) -> bool:
+    """False where a block uses an operation that machine_code.py lacks. Only IPOPT can then solve its problem."""
+    try:
+        _compiled(block)
+    except NotImplementedError:
+        return False
+    return True
+
+
 def _compiled(block: Block) -> _CompiledBlock:
+    return _COMPILED.get(block) or _COMPILED.setdefault(block, _compile(block))
+
+
+def _compile(block: Block) -> _CompiledBlock:
     variables, parameters = block.function.sx_in()
     cost, rows = block.function(variables, parameters)
     cost_weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", block.row_count)

@@ -1,6 +1,7 @@
 """A motion as legs: stretches in one gear, each after a pause in which the car may steer."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.vehicles.bicycle import DURATION, SPEED, STEERING, Limits, Motion
 
 BRIEF_PAUSE = 0.1  # s
+SOLVER_NOISE = 1e-6  # m/s
 
 
 def pause_to_steer(swing: float, limits: Limits) -> float:
@@ -20,7 +22,12 @@ class GearedMotion:
     motion: Motion
     gears: Ints  # for each step: 1 forward, -1 reverse, 0 standing
 
-    @property
+    @classmethod
+    def of(cls, motion: Motion) -> "GearedMotion":
+        means = (motion.states[:-1, SPEED] + motion.states[1:, SPEED]) / 2
+        return cls(motion, (np.sign(means) * (abs(means) > SOLVER_NOISE)).astype(np.int64))
+
+    @cached_property
     def rolling_gears(self) -> Ints:
         """For each state, the gear that it is passed in, or 0 where the car has to be at rest."""
         inner = np.where(self.gears[:-1] == self.gears[1:], self.gears[1:], 0)

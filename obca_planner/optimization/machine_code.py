@@ -67,6 +67,8 @@ def _statements(function: ca.Function) -> Iterator[str]:
         elif operation == ca.OP_INPUT:
             yield f"{name}.at = getelementptr double, double* %in, i64 {sources[1]}"
             yield f"{name} = load double, double* {name}.at"
+        elif operation not in _INSTRUCTIONS:
+            raise NotImplementedError(f"CasADi's operation {operation}")
         else:
             yield f"{name} = " + _INSTRUCTIONS[operation].format(*(held[source] for source in sources))
         held[targets[0]] = name

@@ -1,65 +1,111 @@
 """OBCA: build the problem around a warm start, solve it, and tighten it where a check fails."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from obca_planner.budget import Budget
-from obca_planner.geometry.body import convex_parts
 from obca_planner.geometry.pose import Floats, place
 from obca_planner.geometry.space import Space
+from obca_planner.geometry.surroundings import Surroundings
 from obca_planner.optimization import fatrop, ipopt
-from obca_planner.optimization.avoidance import planes
+from obca_planner.optimization.avoidance.separation import Demands, keep_clear
 from obca_planner.optimization.legs import GearedMotion
-from obca_planner.optimization.pieces import Sweeps, find_pieces
-from obca_planner.optimization.transcription import Transcription, transcribe
-from obca_planner.optimization.warm_start import step_targets, stride, swept_corners
+from obca_planner.optimization.tracking import track_goal
+from obca_planner.optimization.transcription import Freedom, Scheme, Transcription, defects, transcribe
+from obca_planner.optimization.warm_start import step_targets, stride
+from obca_planner.optimization.whole_pieces import time_leeways
+from obca_planner.options.planner import TrackingCost
 from obca_planner.vehicles.bicycle import Limits, Motion
 
 REACH = 1.15  # strides, within which obstacles get a line
 SHIFT = 1.0  # strides, that a pose may move from the warm start along each axis
 TURN = 0.6  # rad that a pose may turn from the warm start
 COMFORT = 0.08  # of the body's width
+CORRECTIONS = 12  # solves, for an integrator of low order
+SLIP = 5e-4  # m and rad a second, that its corrected steps may still miss
 
 SOLVERS = {"fatrop": fatrop.solve, "ipopt": ipopt.solve}
 
 
+class Setup(NamedTuple):
+    """All of a problem but its warm start."""
+
+    space: Space
+    surroundings: Surroundings
+    limits: Limits
+    formulation: str = "planes"
+    scheme: Scheme = Scheme()
+    tracking: TrackingCost | None = None  # in place of the time
+    soft: bool = False  # whether clearance may be given up
+
+
 class Obca:
-    def __init__(self, space: Space, start: GearedMotion, limits: Limits, caution: float = 1.0) -> None:
-        """More `caution` keeps the result nearer to its warm start."""
-        self._space, self._limits = space, limits
-        self._parts = convex_parts(space.body.corners)
-        self._start = start
-        self._poses = self._start.motion.states[:, :3]
-        length, steps = stride(limits, 2 * space.body.half_length), len(self._start.gears)
-        self._targets = step_targets(space, self._poses)
-        self._leeway = np.tile(np.array([SHIFT * length, SHIFT * length, TURN]) / caution, (steps + 1, 1))
-        self._reaches = np.full(steps, REACH * length)
-        self._thorough = np.zeros(steps, bool)
+    def __init__(self, setup: Setup, start: GearedMotion, caution: float = 1.0) -> None:
+        """More `caution` keeps the result nearer to its warm start. With 0 it is free, and meets every obstacle."""
+        self._setup, self._start = setup, start
+        self._stride, steps = stride(setup.limits, 2 * setup.space.body.half_length), len(start.gears)
+        self._targets = step_targets(setup.space, self._poses)
+        self._leeway = np.array([SHIFT * self._stride, SHIFT * self._stride, TURN]) / max(caution, 1e-9)
+        self._reaches = np.full(steps, REACH * self._stride / max(min(caution, 1.0), 1e-3))
+        self._thorough = np.full(steps, caution == 0)
+
+    @property
+    def _poses(self) -> Floats:
+        return self._start.motion.states[:, :3]
 
     def solve(self, solver: str, budget: Budget, max_iterations: int) -> Motion | None:
         """None if the solver did not converge."""
-        transcription = self.transcription()
-        solution = SOLVERS[solver](transcription.problem, budget, max_iterations)
-        return transcription.motion(solution.values) if solution.converged else None
+        wheelbase, integrator = self._setup.limits.wheelbase, self._setup.scheme.integrator
+        for _ in range(CORRECTIONS):
+            transcription = self.transcription()
+            solution = SOLVERS[solver](transcription.problem, budget, max_iterations)
+            if not solution.converged:
+                return None
+            motion = transcription.motion(solution.values)
+            if integrator == "rk4":
+                break
+            missed = defects(motion, wheelbase, integrator) - defects(self._start.motion, wheelbase, integrator)
+            if (abs(missed).max(axis=1) <= SLIP * np.maximum(np.diff(motion.times), 0.2)).all():
+                break
+            self._start = replace(self._start, motion=motion)
+        return motion
+
+    def is_held_back(self, motion: Motion) -> bool:
+        """Whether a solution lies at the edge of its leeway, so that another solve from it may gain more."""
+        if (abs(motion.states[:, :3] - self._poses) > 0.98 * self._leeway).any():
+            return True
+        times = self._freedom().times
+        return times is not None and bool((abs(motion.times - self._start.motion.times)[1:] > 0.95 * times).any())
 
     def tighten(self, motion: Motion, shortfalls: Floats) -> None:
         """Prepare to solve again, after `motion` came too near an obstacle in each step by `shortfalls`."""
-        failed = shortfalls > 0
+        failed, body = shortfalls > 0, self._setup.space.body
         failed = failed | np.r_[failed[1:], False] | np.r_[False, failed[:-1]]
-        corners = self._space.body.corners
-        moved = np.linalg.norm(place(corners, motion.states[:, :3]) - place(corners, self._poses), axis=2).max(axis=1)
-        moved = np.maximum(moved[:-1], moved[1:])
-        self._reaches = np.maximum(self._reaches, moved + failed * self._space.body.half_width)
+        moved = np.linalg.norm(place(body.corners, motion.states[:, :3]) - place(body.corners, self._poses), axis=2)
+        moved = np.maximum(moved[:-1], moved[1:]).max(axis=1)
+        self._reaches = np.maximum(self._reaches, moved + failed * body.half_width)
         # Where everything was in the problem already, the fault lies in how well it models the motion.
-        self._targets = self._targets + self._thorough * np.minimum(2 * shortfalls, 0.01 * self._space.body.half_width)
+        self._targets = self._targets + self._thorough * np.minimum(2 * shortfalls, 0.01 * body.half_width)
         self._thorough |= failed
 
     def transcription(self) -> Transcription:
-        width = 2 * self._space.body.half_width
-        transcription = transcribe(self._start, self._limits, self._leeway, COMFORT * width)
-        moving = np.flatnonzero(self._start.gears)
-        for part in self._parts:
-            sweeps = Sweeps(swept_corners(part, self._poses)[moving], self._targets[moving])
-            pieces = find_pieces(self._space.obstacles, sweeps, self._reaches[moving], width)
-            pieces = pieces._replace(steps=moving[pieces.steps])
-            planes.keep_clear(transcription, part, pieces, self._targets, self._thorough)
+        setup = self._setup
+        comfort = COMFORT * 2 * setup.space.body.half_width
+        transcription = transcribe(self._start, setup.limits, self._freedom(), comfort, setup.scheme)
+        if setup.tracking:
+            track_goal(transcription, setup.tracking)
+        spread = setup.surroundings.spread
+        doubt = 0.0 if spread is None else np.sqrt(spread.diagonal()) @ (1, 1, setup.space.body.reach)
+        demands = Demands(self._targets, self._reaches + doubt, self._thorough)
+        keep_clear(transcription, setup.surroundings, demands, setup.formulation, setup.soft)
         return transcription
+
+    def _freedom(self) -> Freedom:
+        movers, body = self._setup.surroundings.movers, self._setup.space.body
+        poses = np.tile(self._leeway, (len(self._poses), 1))
+        if not movers:
+            return Freedom(poses)
+        reach, times = body.reach + body.disc_radius * body.is_disc + self._stride, self._start.motion.times
+        return Freedom(poses, time_leeways(movers, self._poses[:, :2], times, reach, 2 * body.half_width))

@@ -35,17 +35,47 @@ class Sweeps(NamedTuple):
     """A convex part of the body over some steps."""
 
     corners: Floats  # (steps, 2 * corners, 2), at both ends of each step
-    targets: Floats  # the clearance that each step has to keep
+    targets: Floats  # the clearance that each step's corners have to keep
 
 
 class Pieces(NamedTuple):
-    """A piece is the convex hull of its vertices, which are discs. Only those that can touch its line are listed."""
+    """A piece is the convex hull of its vertices, which are discs, and its ovals, as they lie when its step begins.
+
+    Only the vertices that can touch its line are listed.
+    """
 
     steps: Ints
     angles: Floats  # of the normal, from the piece to the body
     anchors: Floats  # (pieces, 2): a point of the piece, near the body
     owners: Ints  # the piece of each vertex
     vertices: Floats  # (vertices, 3): x, y, radius
+    drifts: Floats  # (pieces, 2): the velocity of the piece and its line
+    oval_owners: Ints = np.empty(0, np.int64)
+    ovals: Floats = np.empty((0, 3, 2))  # an ellipse's two semi-axes and its centre
+
+    @property
+    def normals(self) -> Floats:
+        return np.column_stack([np.cos(self.angles), np.sin(self.angles)])
+
+    def fronts(self, angles: Floats) -> Floats:
+        """How far each piece reaches beyond its anchor along each of its `angles` (pieces, n)."""
+        normals, fronts = np.stack([np.cos(angles), np.sin(angles)], axis=-1), np.full(angles.shape, -np.inf)
+        reaches = np.einsum("vad,vd->va", normals[self.owners], self.vertices[:, :2] - self.anchors[self.owners])
+        np.maximum.at(fronts, self.owners, reaches + self.vertices[:, 2:])
+        if len(owners := self.oval_owners):
+            along = np.einsum("vad,vrd->var", normals[owners], self.ovals)
+            anchors = np.einsum("vad,vd->va", normals[owners], self.anchors[owners])
+            np.maximum.at(fronts, owners, along[..., 2] - anchors + np.hypot(along[..., 0], along[..., 1]))
+        return fronts
+
+
+def merged(tables: list[Pieces]) -> Pieces:
+    firsts = np.cumsum([0, *(len(each.steps) for each in tables)])
+    renumbered = [
+        each._replace(owners=each.owners + first, oval_owners=each.oval_owners + first)
+        for each, first in zip(tables, firsts, strict=False)
+    ]
+    return Pieces(*map(np.concatenate, zip(*renumbered, strict=True)))
 
 
 @allocating_kernel
@@ -63,7 +93,7 @@ def find_pieces(index: SegmentIndex, sweeps: Sweeps, reaches: Floats, body_width
     """Pieces that cover every segment within each step's reach."""
     pieces, vertices = _find_pieces(index, sweeps, reaches, body_width)
     steps, owners = pieces[:, 0].astype(np.int64), vertices[:, 0].astype(np.int64)
-    return Pieces(steps, pieces[:, 1], pieces[:, 2:], owners, vertices[:, 1:])
+    return Pieces(steps, pieces[:, 1], pieces[:, 2:], owners, vertices[:, 1:], np.zeros((len(steps), 2)))
 
 
 @allocating_kernel

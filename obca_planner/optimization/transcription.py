@@ -1,15 +1,16 @@
-"""The optimal control problem of a car's manoeuvre, without its obstacles.
+"""The optimal control problem of a manoeuvre in the plane, without its obstacles.
 
 The cost is in seconds. With each quantity as a share of its limit, a step of length τ costs
 
     τ (1 + w_a a² + w_δ δ² + w_r rate²) + w_j (a - a_before)² / τ_guess + w_τ (τ - τ_guess)² / τ_guess
       + w_c τ_guess (1 - extra clearance / comfort)².
 
-The steps keep the gears of the warm start, so the optimiser cannot invent a shuffle.
+Steps of free length keep the gears of the warm start, so the optimiser cannot invent a shuffle.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -17,7 +18,9 @@ import numpy as np
 from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.problem import Block, Problem
-from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, Limits, Motion, advance
+from obca_planner.optimization.whole_pieces import Schedule
+from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, Limits, Motion, advance, turn_rate
+from obca_planner.vehicles.integrators import INTEGRATORS
 
 ACCELERATION_WEIGHT = 0.05
 STEERING_WEIGHT = 0.03
@@ -29,62 +32,128 @@ SHORTEST_STEP, LONGEST_STEP = 0.2, 3.0  # of the guess
 SHORTEST_PAUSE = 0.005  # s
 
 
+class Scheme(NamedTuple):
+    """How the motion is cut into steps."""
+
+    integrator: str = "rk4"
+    fixed_steps: bool = False  # whether each keeps the length of its guess
+    free_gears: bool = False
+
+
+class Freedom(NamedTuple):
+    """How far a solution may lie from its guess."""
+
+    poses: Floats  # (states, 3)
+    times: Floats | None = None  # for each step, where time matters
+
+
 @dataclass(frozen=True)
 class Transcription:
     problem: Problem
     guess: GearedMotion
-    wheelbase: float
+    wheelbase: float | None
     step_variables: Ints  # (steps, 8): the state before each step, and its inputs
     extra_clearance: Ints  # for each step, what it keeps beyond its target
+    start_time: float = 0.0  # on the clock of the moving obstacles
+    clock: tuple[Ints, Floats] | None = None  # each step's variable for its time, and how far that may change
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        times = self.start_time + self.guess.motion.times
+        return Schedule(times[:-1], times[1:], self.clock[1] if self.clock else np.zeros(len(times) - 1))
+
+    @property
+    def clock_variables(self) -> Ints:
+        """One column, or none."""
+        return self.clock[0][:, None] if self.clock else self.step_variables[:, :0]
 
     def motion(self, values: Floats) -> Motion:
         return Motion(values[self.problem.states[:, :5]], values[self.step_variables[:, 5:]])
 
 
-def transcribe(start: GearedMotion, limits: Limits, leeway: Floats, comfort: float) -> Transcription:
-    """`leeway` bounds how far each pose (x, y, yaw) may move. `comfort` is the extra clearance worth a little time."""
+def transcribe(start: GearedMotion, limits: Limits, freedom: Freedom, comfort: float, scheme: Scheme) -> Transcription:
+    """`comfort` is the extra clearance that is worth a little time."""
     motion, steps = start.motion, np.arange(len(start.gears))
     states = np.column_stack([motion.states, np.r_[0.0, motion.inputs[:, ACCELERATION]]])
-    problem = Problem(states, *_state_bounds(states, start.rolling_gears, limits, leeway))
-    inputs = problem.add_variables(steps, motion.inputs, *_input_bounds(start, limits))
+    columns = [states, *_state_bounds(start, states, limits, freedom.poses, scheme)]
+    time_leeways = None if scheme.fixed_steps else freedom.times
+    if time_leeways is not None:
+        leeways = np.r_[0.0, np.minimum(time_leeways, np.r_[time_leeways[1:], np.inf])]
+        columns = [np.c_[table, motion.times + side * leeways] for table, side in zip(columns, (0, -1, 1), strict=True)]
+    problem = Problem(*columns)
+    inputs = problem.add_variables(steps, motion.inputs, *_input_bounds(start, limits, scheme))
     extra = problem.add_variables(steps, np.full((len(steps), 1), 0.1 * comfort), 0.0, np.inf)
-    constants = (limits.wheelbase, limits.acceleration, limits.steering, limits.steering_rate, comfort)
+    constants = (limits.wheelbase or 0.0, limits.acceleration, limits.steering, limits.steering_rate, comfort)
     spans = np.where(start.gears == 0, limits.steering / limits.steering_rate, motion.inputs[:, DURATION])
     parameters = np.column_stack([motion.inputs[:, DURATION], spans, np.tile(constants, (len(steps), 1))])
-    problem.set_dynamics(_step_block(), np.hstack([problem.states[:-1], inputs, extra]), parameters)
-    return Transcription(problem, start, limits.wheelbase, np.hstack([problem.states[:-1, :5], inputs]), extra[:, 0])
+    if scheme.integrator != "rk4":
+        parameters = np.column_stack([parameters, defects(motion, limits.wheelbase, scheme.integrator)])
+    block = _step_block(scheme.integrator, limits.wheelbase is not None, time_leeways is not None)
+    problem.set_dynamics(block, np.hstack([problem.states[:-1], inputs, extra]), parameters)
+    clock = None if time_leeways is None else (problem.states[:-1, -1], time_leeways)
+    variables = np.hstack([problem.states[:-1, :5], inputs])
+    return Transcription(problem, start, limits.wheelbase, variables, extra[:, 0], 0.0, clock)
 
 
-def _state_bounds(states: Floats, rolling_gear: Ints, limits: Limits, leeway: Floats) -> tuple[Floats, Floats]:
+def defects(motion: Motion, wheelbase: float | None, integrator: str) -> Floats:
+    """What an integrator of low order misses of each step's pose. Adding that back makes its solution drivable."""
+    state, inputs = motion.states[:-1].T, motion.inputs.T
+    return (np.array(advance(state, inputs, wheelbase)) - _rough_step(integrator, state, inputs, wheelbase, np))[:3].T
+
+
+def _rough_step(integrator: str, state: Any, inputs: Any, wheelbase: Any, functions: Any) -> Any:
+    def rates(at: Any) -> Any:
+        yaw, speed, steering = at[2], at[3], at[4]
+        turn = turn_rate(speed, steering, wheelbase, functions)
+        rows = [speed * functions.cos(yaw), speed * functions.sin(yaw), turn, inputs[0], inputs[1]]
+        return np.array(rows) if functions is np else ca.vertcat(*rows)
+
+    return INTEGRATORS[integrator](rates, state, inputs[DURATION])
+
+
+def _state_bounds(
+    start: GearedMotion, states: Floats, limits: Limits, leeway: Floats, scheme: Scheme
+) -> tuple[Floats, Floats]:
     lower, upper = np.full(states.shape, -np.inf), np.full(states.shape, np.inf)
     lower[:, :SPEED], upper[:, :SPEED] = states[:, :SPEED] - leeway, states[:, :SPEED] + leeway
-    fastest = np.maximum(limits.top_speed(rolling_gear), abs(states[:, SPEED]))  # a rolling start may be over the limit
-    lower[:, SPEED], upper[:, SPEED] = -fastest * (rolling_gear < 0), fastest * (rolling_gear > 0)
+    gears, speeds = start.rolling_gears, states[:, SPEED]  # a rolling start may be over the limit
+    lower[:, SPEED] = np.minimum(-limits.reverse_speed, speeds) * ((gears != 0) if scheme.free_gears else (gears < 0))
+    upper[:, SPEED] = np.maximum(limits.speed, speeds) * ((gears != 0) if scheme.free_gears else (gears > 0))
     upper[:, STEERING] = np.maximum(limits.steering, abs(states[:, STEERING]))
     lower[:, STEERING] = -upper[:, STEERING]
     lower[0] = upper[0] = states[0]
     lower[-1, :SPEED] = upper[-1, :SPEED] = states[-1, :SPEED]
+    if limits.wheelbase is None:
+        lower[-1, STEERING] = upper[-1, STEERING] = 0.0
     return lower, upper
 
 
-def _input_bounds(start: GearedMotion, limits: Limits) -> tuple[Floats, Floats]:
+def _input_bounds(start: GearedMotion, limits: Limits, scheme: Scheme) -> tuple[Floats, Floats]:
     durations, pausing = start.motion.inputs[:, DURATION], start.gears == 0
     time_to_lock = limits.steering / limits.steering_rate
     upper = np.column_stack([
-        np.maximum(limits.acceleration, abs(start.motion.inputs[:, ACCELERATION])),
+        np.maximum(limits.acceleration, abs(start.motion.inputs[:, ACCELERATION]) * _is_braking_first(start)),
         np.full(len(durations), limits.steering_rate),
-        np.where(pausing, 3 * time_to_lock, np.maximum(LONGEST_STEP * durations, time_to_lock)),
+        np.maximum(LONGEST_STEP * durations, np.where(pausing, 3, 1) * time_to_lock),
     ])  # fmt: skip
     lower = -upper
     lower[:, DURATION] = np.where(pausing, SHORTEST_PAUSE, SHORTEST_STEP * durations)
+    if scheme.fixed_steps:
+        lower[:, DURATION] = upper[:, DURATION] = durations
     return lower, upper
 
 
+def _is_braking_first(start: GearedMotion) -> Any:
+    """The steps before a rolling start first comes to rest, in which it may have to brake into the reserve."""
+    return np.logical_and.accumulate(start.rolling_gears[:-1] != 0)
+
+
 @cache
-def _step_block() -> Block:
-    variables, parameters = ca.SX.sym("variables", 10), ca.SX.sym("parameters", 7)
-    *state, acceleration_before, acceleration, rate, duration, extra = ca.vertsplit(variables)
-    guess, span, wheelbase, max_acceleration, max_steering, max_rate, comfort = ca.vertsplit(parameters)
+def _step_block(integrator: str, has_wheelbase: bool, clocked: bool) -> Block:
+    state, others, clock = ca.SX.sym("state", 5), ca.SX.sym("others", 5), ca.SX.sym("clock", int(clocked))
+    constants, defect = ca.SX.sym("constants", 7), ca.SX.sym("defect", 0 if integrator == "rk4" else 3)
+    acceleration_before, acceleration, rate, duration, extra = ca.vertsplit(others)
+    guess, span, wheelbase, max_acceleration, max_steering, max_rate, comfort = ca.vertsplit(constants)
     effort = (
         ACCELERATION_WEIGHT * (acceleration / max_acceleration) ** 2
         + STEERING_WEIGHT * (state[STEERING] / max_steering) ** 2
@@ -93,6 +162,11 @@ def _step_block() -> Block:
     jerk = JERK_WEIGHT * ((acceleration - acceleration_before) / max_acceleration) ** 2 / span
     unevenness = EVEN_STEPS_WEIGHT * (duration - guess) ** 2 / span
     crowding = COMFORT_WEIGHT * span * (1 - extra / comfort) ** 2
-    after = advance(state, (acceleration, rate, duration), wheelbase, ca)
+    model = (acceleration, rate, duration), wheelbase if has_wheelbase else None, ca
+    if integrator == "rk4":
+        after = ca.vertcat(*advance(ca.vertsplit(state), *model))
+    else:
+        after = _rough_step(integrator, state, *model) + ca.vertcat(defect, 0, 0)
+    variables = ca.vertcat(state, acceleration_before, clock, others[1:])
     cost = duration * (1 + effort) + jerk + unevenness + crowding
-    return Block.of("step", variables, parameters, [*after, acceleration], cost)
+    return Block.of("step", variables, ca.vertcat(constants, defect), [after, acceleration, clock + duration], cost)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from obca_planner.geometry.body import convex_parts
-from obca_planner.geometry.pose import Floats, place
+from obca_planner.geometry.pose import Floats
 from obca_planner.geometry.space import Space, target_clearances
+from obca_planner.optimization.avoidance.separation import swept_corners
 from obca_planner.optimization.legs import GearedMotion, pause_to_steer
 from obca_planner.optimization.pieces import swept_clearances
 from obca_planner.vehicles.bicycle import SPEED, STEERING, Limits, Motion
@@ -73,7 +74,8 @@ def _profile(leg: Route, before: CarState, limits: Limits, body_length: float) -
     half_window = min(STEERING_WINDOW * body_length, along[-1]) / 2
     behind, ahead = np.maximum(along - half_window, 0), np.minimum(along + half_window, along[-1])
     turned = np.interp(ahead, along, leg.poses[:, 2]) - np.interp(behind, along, leg.poses[:, 2])
-    steering = np.arctan(gear * turned / (ahead - behind) * limits.wheelbase).clip(-limits.steering, limits.steering)
+    slopes = gear * turned / (ahead - behind) * (limits.wheelbase or 0.0)
+    steering = np.arctan(slopes).clip(-limits.steering, limits.steering)
     if before.speed:
         steering += (before.steering - steering[0]) * np.maximum(1 - along / (2 * half_window), 0)
     steerable = limits.steering_rate * steps / (abs(np.diff(steering)) + 1e-9)
@@ -120,11 +122,6 @@ def _split_where_tight(space: Space, parts: list[Floats], profile: _Profile, mar
 def step_targets(space: Space, poses: Floats) -> Floats:
     targets = target_clearances(space, np.ascontiguousarray(poses[:, :2]))
     return np.minimum(targets[:-1], targets[1:])
-
-
-def swept_corners(part: Floats, poses: Floats) -> Floats:
-    corners = place(part, poses)
-    return np.concatenate([corners[:-1], corners[1:]], axis=1)
 
 
 def _at(table: Floats, times: Floats, marks: Floats) -> Floats:

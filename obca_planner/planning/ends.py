@@ -26,7 +26,7 @@ _CODES: dict[str, tuple[ErrorCode, ErrorCode]] = {
 
 
 def require_clear(scene: Scene, pose: Pose, name: Literal["start", "goal"]) -> None:
-    if scene.clearance(pose, CONTACT) >= CONTACT:
+    if scene.clearance(pose, CONTACT, 0.0 if name == "start" else None) >= CONTACT:
         return
     x, y = getattr(scene.scenario, name)[:2]
     where, (outside, occupied) = f"the {name} ({x:.9g}, {y:.9g})", _CODES[name]
@@ -34,7 +34,7 @@ def require_clear(scene: Scene, pose: Pose, name: Literal["start", "goal"]) -> N
         limit = "the map or the bounds" if scene.scenario.bounds else "the map"
         raise PlanningError(outside, f"{where} is outside {limit}. Check its frame, and the map's origin.")
     mend = "Move the goal, or allow a goal_tolerance" if name == "goal" else "Check the start pose and the body's size"
-    raise PlanningError(occupied, f"at {where} the body overlaps {scene.culprit(pose)}. {mend}.")
+    raise PlanningError(occupied, f"at {where} the body overlaps {scene.culprit(pose, name == 'start')}. {mend}.")
 
 
 def is_within_tolerance(scene: Scene, pose: Pose, goal: Pose) -> bool:
@@ -76,12 +76,16 @@ def _offsets(extent: float, count: int) -> Floats:
     return np.unique(np.r_[-one_side, one_side])
 
 
-def space_between(scene: Scene, start: Pose, goal: Pose) -> Space:
-    margin, length = max(scene.scenario.margin, LEAST_MARGIN), 2 * scene.body.half_length
+def space_between(scene: Scene, start: Pose, goal: Pose, extra_margin: float = 0.0) -> Space:
+    margin, length = max(scene.scenario.margin, LEAST_MARGIN) + extra_margin, 2 * scene.body.half_length
 
-    def end(pose: Pose) -> End:
-        own = clearance(scene.index, scene.body, (pose.x, pose.y, pose.yaw), margin + length)
+    def end(pose: Pose, others: list[float]) -> End:
+        own = min([clearance(scene.index, scene.body, (pose.x, pose.y, pose.yaw), margin + length), *others])
         required = min(margin, max(own - END_SLACK, own / 2))
         return End(pose.x, pose.y, required, own - required)
 
-    return Space(scene.index, scene.body, margin, end(start), end(goal), length)
+    at_first = [scene.mover_clearance(mover, start, margin + length, 0.0) for mover in scene.movers]
+    stopping = [mover for mover in scene.movers if len(mover.knots)]
+    at_last = [scene.mover_clearance(mover, goal, margin + length, mover.knots[-1]) for mover in stopping]
+    ends = end(start, at_first), end(goal, [each for each in at_last if each >= CONTACT])
+    return Space(scene.index, scene.body, margin, *ends, length)

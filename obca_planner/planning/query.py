@@ -9,11 +9,11 @@ from obca_planner.budget import Budget
 from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.planning.ends import goals_to_try, is_within_tolerance, require_clear, space_between
-from obca_planner.planning.manoeuvre import Manoeuvre, find_manoeuvre
+from obca_planner.planning.manoeuvre import find_manoeuvre
 from obca_planner.planning.result import PlanResult
 from obca_planner.planning.scene import Scene
 from obca_planner.planning.search_motion import ways_to_stop
-from obca_planner.planning.task import Stopwatch, Task
+from obca_planner.planning.task import Manoeuvre, Stopwatch, Task
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.bicycle import Limits
 from obca_planner.vehicles.car import CarState
@@ -29,7 +29,7 @@ class Query:
         with self._stopwatch.timing("prepare"):
             self._scene = scene = Scene.of(scenario)
             speed = scenario.start.speed if abs(scenario.start.speed) > STANDSTILL else 0.0
-            self._start = CarState(*scene.local(scenario.start.pose), speed, scenario.start.steering)
+            self._start = CarState(*scene.local(scenario.start.pose), speed, scenario.start[4])
             self._goal = scene.local(scenario.goal)
             require_clear(scene, self._start.pose, "start")
 
@@ -37,7 +37,7 @@ class Query:
         if manoeuvre := self._merely_stopping():
             return self._result(manoeuvre)
         for task in self._tasks():
-            if manoeuvre := find_manoeuvre(task, self._scenario.planner):
+            if manoeuvre := find_manoeuvre(task):
                 return self._result(manoeuvre)
         gears = "" if self._limits.reverse_speed else " without reversing"
         raise PlanningError(
@@ -61,16 +61,18 @@ class Query:
             require_clear(self._scene, goal, "goal")
             task = self._task(goal)
             yield task
-            space, full_lock = task.space, task.car.max_steering_angle
+            space, full_lock = task.space, Limits.of(task.vehicle, 0.0).steering
             if min(space.start.required, space.goal.required) < space.margin:
-                task = replace(task, space=space._replace(end_radius=WIDE_END_ZONE * task.body_length))
+                space = space._replace(end_radius=WIDE_END_ZONE * task.body_length)
+                task = replace(task, space=space, search_space=space)
                 yield task
             if not task.limits.reverse_speed and task.limits.steering < full_lock:
                 yield replace(task, limits=task.limits._replace(steering=full_lock))
 
     def _task(self, goal: Pose) -> Task:
         space = space_between(self._scene, self._start.pose, goal)
-        return Task(space, self._scenario.vehicle, self._limits, self._start, goal, self._budget, self._stopwatch)
+        scene, work = self._scene, (self._budget, self._stopwatch)
+        return Task(scene, space, space, scene.surroundings, self._limits, self._start, goal, *work)
 
     def _result(self, manoeuvre: Manoeuvre) -> PlanResult:
         local, clearance = manoeuvre.checked.trajectory, manoeuvre.checked.clearance

@@ -1,4 +1,4 @@
-"""From a route to a verified optimum: solve, check, repair, and drop the legs that turn out not to be needed."""
+"""From a warm start to a verified optimum: solve, check, repair, and drop the legs that turn out not to be needed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from obca_planner.geometry.pose import Floats
 from obca_planner.optimization import fatrop
 from obca_planner.optimization.legs import GearedMotion
-from obca_planner.optimization.obca import Obca
-from obca_planner.optimization.warm_start import Route, warm_start
+from obca_planner.optimization.obca import Obca, Setup
+from obca_planner.optimization.transcription import Scheme
 from obca_planner.planning.task import Checked, Task
 from obca_planner.vehicles.bicycle import Motion
 
@@ -30,37 +30,47 @@ class _Optimum(NamedTuple):
 
 @dataclass(frozen=True)
 class Refiner:
-    """Optimises what follows `lead_in`, which stays as it is."""
+    """Optimises what follows `lead_in`, which stays as it is. Among moving obstacles, that must take no time."""
 
     task: Task
     lead_in: Motion
-    preferred_solver: str
 
-    def optimize(self, route: Route) -> Checked | None:
+    def optimize(self, guess: GearedMotion) -> Checked | None:
         """None if no attempt passes the verifier."""
-        (first, second), guess = self._solvers(), self._guess(route)
+        first, second = solver_order(self.task.settings.solver)
         for solver, caution in ((first, 1.0), (first, 4.0), (second, 2.0)):
-            if optimum := self._solve(guess, solver, ITERATIONS, caution):
+            if optimum := self._solve(Obca(self.setup, guess, caution), guess, solver, ITERATIONS):
                 return self._pruned(optimum, solver)
         return None
 
-    def try_briefly(self, route: Route) -> Checked | None:
-        solver = self._solvers()[0]
-        optimum = self._solve(self._guess(route), solver, TRIAL_ITERATIONS)
+    def try_briefly(self, guess: GearedMotion) -> Checked | None:
+        solver = solver_order(self.task.settings.solver)[0]
+        optimum = self._solve(Obca(self.setup, guess), guess, solver, TRIAL_ITERATIONS)
         return self._pruned(optimum, solver) if optimum else None
 
-    def _solvers(self) -> tuple[str, str]:
-        if not fatrop.is_available():
-            return "ipopt", "ipopt"
-        return self.preferred_solver, "ipopt" if self.preferred_solver == "fatrop" else "fatrop"
+    def settle(self, guess: GearedMotion, setup: Setup, rounds: int) -> Checked | None:
+        """Solve again from each solution for as long as it is held back by its leeway. No leg is dropped."""
+        best = None
+        for solver, caution in zip(solver_order(self.task.settings.solver), (1.0, 2.0), strict=True):
+            for _ in range(rounds):
+                problem = Obca(setup, guess, caution)
+                if (optimum := self._solve(problem, guess, solver, ITERATIONS)) is None:
+                    break
+                guess, best = optimum
+                if not problem.is_held_back(guess.motion):
+                    break
+            if best:
+                break
+        return best
 
-    def _guess(self, route: Route) -> GearedMotion:
-        with self.task.stopwatch.timing("optimize"):
-            return warm_start(self.task.space, route, self.lead_in.end, self.task.limits)
+    @property
+    def setup(self) -> Setup:
+        """For the quickest manoeuvre, in steps of free length."""
+        task, settings = self.task, self.task.settings
+        return Setup(task.space, task.surroundings, task.limits, settings.formulation, Scheme(settings.integrator))
 
-    def _solve(self, guess: GearedMotion, solver: str, iterations: int, caution: float = 1.0) -> _Optimum | None:
+    def _solve(self, problem: Obca, guess: GearedMotion, solver: str, iterations: int) -> _Optimum | None:
         task = self.task
-        problem = Obca(task.space, guess, task.limits, caution)
         for _ in range(1 + REPAIRS):
             with task.stopwatch.timing("optimize"):
                 motion = None if task.budget.spent else problem.solve(solver, task.budget, iterations)
@@ -76,20 +86,27 @@ class Refiner:
 
     def _pruned(self, best: _Optimum, solver: str) -> Checked:
         """The optimiser keeps the search's gears, so it can only shrink a pointless leg. Try again without it."""
-        for _ in range(PRUNINGS):
+        for _ in range(PRUNINGS if self.task.limits.wheelbase else 0):  # a robot's short leg may be a turn
             lengths = best.geared.leg_lengths() / self.task.body_length
             if self.lead_in.end.speed:
                 lengths[0] = np.inf  # a rolling car has to finish its leg
             for unwanted in _doubtful_legs(lengths):
                 vanished = lengths[unwanted].max() < VANISHED_LEG
                 guess = best.geared.without(unwanted, self.task.limits)
-                other = self._solve(guess, solver, ITERATIONS if vanished else TRIAL_ITERATIONS)
+                iterations = ITERATIONS if vanished else TRIAL_ITERATIONS
+                other = self._solve(Obca(self.setup, guess), guess, solver, iterations)
                 if other and (vanished or other.checked.trajectory.duration < best.checked.trajectory.duration):
                     best = other
                     break
             else:
                 break
         return best.checked
+
+
+def solver_order(preferred: str) -> tuple[str, str]:
+    if not fatrop.is_available():
+        return "ipopt", "ipopt"
+    return preferred, "ipopt" if preferred == "fatrop" else "fatrop"
 
 
 def _doubtful_legs(lengths: Floats) -> Iterator[NDArray[np.bool_]]:

@@ -18,6 +18,11 @@ class Penetration:
     obstacle: int | None
     """Its index in the scenario's obstacles, or None for the map or the bounds."""
 
+    def __str__(self) -> str:
+        obstacle = "the map or the bounds" if self.obstacle is None else f"obstacle {self.obstacle + 1}"
+        verb = f"reaches {self.depth:.3f} m into" if self.depth else "is within the margin of"
+        return f"the body {verb} {obstacle} at {self.time:.1f} s"
+
 
 @dataclass(frozen=True, eq=False)
 class PlanResult:

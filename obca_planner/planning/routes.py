@@ -22,7 +22,7 @@ def route_of_arcs(start: Pose, arcs: Floats, body_length: float) -> Route:
     return Route(np.vstack(poses), np.concatenate(distances))
 
 
-def route_of_motion(motion: Motion, wheelbase: float) -> Route:
+def route_of_motion(motion: Motion, wheelbase: float | None) -> Route:
     trajectory = sample(motion, wheelbase)[0]
     distances = (trajectory.speed[:-1] + trajectory.speed[1:]) / 2 * np.diff(trajectory.t)
     return Route(trajectory.poses[np.r_[True, distances != 0]], distances[distances != 0])

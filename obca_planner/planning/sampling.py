@@ -5,15 +5,15 @@ import numpy as np
 from obca_planner.errors import invalid_input
 from obca_planner.geometry.pose import Ints
 from obca_planner.limits import MAX_DURATION
-from obca_planner.trajectory import MAX_ROW_INTERVAL, Trajectory
+from obca_planner.optimization.legs import SOLVER_NOISE
+from obca_planner.trajectory import MAX_ROW_INTERVAL, PlanarTrajectory, RobotTrajectory, Trajectory
 from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, STEERING_RATE, Motion
 from obca_planner.vehicles.car import CarState
 
 CHORD_ERROR = 1e-4  # m by which the straight line between two rows may leave the true motion
-SOLVER_NOISE = 1e-6  # m/s
 
 
-def sample(motion: Motion, wheelbase: float) -> tuple[Trajectory, Ints]:
+def sample(motion: Motion, wheelbase: float | None) -> tuple[PlanarTrajectory, Ints]:
     """The trajectory, and the step that each interval between its rows belongs to.
 
     Each step is integrated finely. The little by which that misses the next step's pose is spread along the step.
@@ -36,16 +36,22 @@ def sample(motion: Motion, wheelbase: float) -> tuple[Trajectory, Ints]:
     for column, drift in zip(rows.T, (states - rows[marks]).T, strict=True):
         column += np.interp(times, times[marks], drift)
     rows[marks] = states
+    accelerations = np.vstack([fine_inputs[:, :DURATION], (0.0, 0.0)])
+    if wheelbase is None:
+        return RobotTrajectory(times, *rows.T, *accelerations.T), steps
     standing = np.flatnonzero(((states[:-1, SPEED] == 0) & (states[1:, SPEED] == 0))[steps])
     rows[standing, :STEERING] = states[steps[standing] + 1, :STEERING]
     rows[0] = states[0]
     x, y, yaw, speed, steering = rows.T
-    return Trajectory(times, x, y, yaw, speed, steering, np.r_[fine_inputs[:, ACCELERATION], 0.0]), steps
+    return Trajectory(times, x, y, yaw, speed, steering, accelerations[:, ACCELERATION]), steps
 
 
-def _row_counts(motion: Motion, wheelbase: float) -> Ints:
-    speeds, slopes = abs(motion.states[:, SPEED]), abs(np.tan(motion.states[:, STEERING]))
-    speed, slope = np.maximum(speeds[:-1], speeds[1:]), np.maximum(slopes[:-1], slopes[1:])
-    swerve = speed**2 * slope / wheelbase + speed * abs(motion.inputs[:, STEERING_RATE]) * (1 + slope**2)  # m/s²
+def _row_counts(motion: Motion, wheelbase: float | None) -> Ints:
+    sizes, rate = abs(motion.states[:, SPEED:]), abs(motion.inputs[:, STEERING_RATE])
+    speed, steering = np.maximum(sizes[:-1], sizes[1:]).T
+    if wheelbase is None:
+        swerve = speed * steering + rate / 4  # m/s², taking the body to reach a quarter of a metre
+    else:
+        swerve = speed**2 * np.tan(steering) / wheelbase + speed * rate / np.cos(steering) ** 2
     interval = np.minimum(MAX_ROW_INTERVAL * 0.9999, np.sqrt(8 * CHORD_ERROR / (swerve + 1e-12)))
     return np.ceil(motion.inputs[:, DURATION] / interval).astype(np.int64)

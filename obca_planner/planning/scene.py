@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,9 +14,13 @@ from obca_planner.geometry.body import Body
 from obca_planner.geometry.distance import clearance
 from obca_planner.geometry.grid import OccupancyGrid, OccupancySettings
 from obca_planner.geometry.index import SegmentIndex, build_index, joined
+from obca_planner.geometry.mover import ORIGIN, Mover
+from obca_planner.geometry.moving import Moving, placed
 from obca_planner.geometry.pose import Floats, Pose, place
 from obca_planner.geometry.segments import DECIMALS, grid_segments, shape_segments, stacked
 from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon, Polyline
+from obca_planner.geometry.surroundings import Surroundings
+from obca_planner.planning.risk import spread_of
 from obca_planner.scenario import Scenario
 
 _PREPARED_MAPS: "weakref.WeakKeyDictionary[OccupancyGrid, tuple[OccupancySettings, SegmentIndex]]"
@@ -35,11 +40,22 @@ class Scene:
     def of(cls, scenario: Scenario, frame: Pose | None = None) -> "Scene":
         """The frame is the map's if there is one; otherwise `frame`, or one from the start towards the goal."""
         frame = scenario.map.origin if scenario.map else frame or _route_frame(scenario)
-        fence = [Polyline(_box_ring(*scenario.bounds))] if scenario.bounds else []
-        index = build_index(shape_segments([*scenario.static_obstacles, *fence], frame))
-        if scenario.map:
-            index = joined(_map_index(scenario.map, scenario.occupancy), index)
+        index = _static_index(scenario, scenario.static_obstacles, frame)
         return cls(scenario, frame, index, scenario.vehicle.geometry)
+
+    @cached_property
+    def movers(self) -> tuple[Mover, ...]:
+        numbered = enumerate(self.scenario.obstacles) if self.scenario.moving_obstacles else ()
+        return tuple(Mover.of(number, each, self.frame) for number, each in numbered if isinstance(each, Moving))
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        scenario, origin = self.scenario, self.frame.relative(ORIGIN)
+        ellipses = [placed(each, origin) for each in scenario.static_obstacles if isinstance(each, Ellipse)]
+        others = [each for each in scenario.static_obstacles if not isinstance(each, Ellipse)] if ellipses else None
+        segments = self.index if others is None else _static_index(scenario, others, self.frame)
+        spread = spread_of(scenario.uncertainty, self.frame)
+        return Surroundings(self.body, scenario.vehicle.parts, segments, tuple(ellipses), self.movers, spread)
 
     def local(self, pose: Pose) -> Pose:
         x, y, yaw = self.frame.relative(pose)
@@ -48,20 +64,33 @@ class Scene:
     def local_poses(self, poses: Floats) -> Floats:
         return np.column_stack([self.frame.to_local(poses[:, :2]), poses[:, 2] - self.frame.yaw])
 
-    def clearance(self, pose: Pose, cap: float) -> float:
-        """The body's distance to the obstacles, up to `cap`. It is 0 inside one, and outside the map or the bounds."""
-        to_boundary = clearance(self.index, self.body, (pose.x, pose.y, pose.yaw), cap)
-        return 0.0 if to_boundary == 0 or self._is_engulfed(pose) else to_boundary
+    def clearance(self, pose: Pose, cap: float, t: float | None = None) -> float:
+        """The body's distance to the obstacles, up to `cap`. It is 0 inside one, and outside the map or the bounds.
+
+        Those that move count only where a time is given.
+        """
+        least = clearance(self.index, self.body, (pose.x, pose.y, pose.yaw), cap)
+        if least == 0 or self._is_engulfed(pose):
+            return 0.0
+        return least if t is None else min([least, *(self.mover_clearance(each, pose, cap, t) for each in self.movers)])
+
+    def mover_clearance(self, mover: Mover, pose: Pose, cap: float, t: float) -> float:
+        x, y, yaw = mover.relative(np.array([pose]), np.array([t]))[0].tolist()
+        inside = mover.covers(pose.to_world((self.body.disc_x, self.body.disc_y)), t)
+        return 0.0 if inside else clearance(mover.index, self.body, (x, y, yaw), cap)
 
     def is_outside(self, pose: Pose) -> bool:
         """Whether the middle of the rear axle is off the map or out of bounds."""
         return self._is_outside(np.array(pose[:2]))
 
-    def culprit(self, pose: Pose) -> str:
+    def culprit(self, pose: Pose, at_start: bool) -> str:
         """Words for what the body overlaps."""
         body = shapely.Polygon(self.frame.to_world(place(self.body.corners, np.array([pose]))[0]))
-        for number, obstacle in enumerate(self.scenario.obstacles, start=1):
-            if _distance(obstacle, body) <= 10.0 ** (1 - DECIMALS):
+        for number, each in enumerate(self.scenario.obstacles, start=1):
+            if isinstance(each, Moving) and not at_start:
+                continue
+            obstacle = each.at(0.0) if isinstance(each, Moving) else each
+            if distance_to(obstacle, body) <= 10.0 ** (1 - DECIMALS):
                 x, y = obstacle.center if isinstance(obstacle, Circle | Ellipse) else obstacle.points[0]
                 return f"obstacle {number}, the {type(obstacle).__name__.lower()} at ({x:.9g}, {y:.9g})"
         if self.scenario.bounds and not shapely.contains_properly(shapely.box(*self.scenario.bounds), body):
@@ -98,12 +127,18 @@ class Scene:
         return np.asarray(shapely.polygons(shapely.linearrings(points, indices=owners)))
 
 
-def _distance(obstacle: Obstacle, body: shapely.Polygon) -> float:
+def distance_to(obstacle: Obstacle, body: shapely.Polygon) -> float:
     if isinstance(obstacle, Circle):
         return float(shapely.Point(obstacle.center).distance(body)) - obstacle.radius
     if isinstance(obstacle, Polyline):
         return float(shapely.LineString(obstacle.points).distance(body))
     return float(shapely.Polygon(obstacle.points).distance(body))
+
+
+def _static_index(scenario: Scenario, shapes: Sequence[Obstacle], frame: Pose) -> SegmentIndex:
+    fence = [Polyline(_box_ring(*scenario.bounds))] if scenario.bounds else []
+    index = build_index(shape_segments([*shapes, *fence], frame))
+    return joined(_map_index(scenario.map, scenario.occupancy), index) if scenario.map else index
 
 
 def _route_frame(scenario: Scenario) -> Pose:

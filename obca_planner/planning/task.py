@@ -11,11 +11,15 @@ import numpy as np
 from obca_planner.budget import Budget
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.space import Space
+from obca_planner.geometry.surroundings import Surroundings
+from obca_planner.options.planner import PlannerSettings
 from obca_planner.planning.sampling import sample
+from obca_planner.planning.scene import Scene
 from obca_planner.planning.verifier import verify
-from obca_planner.trajectory import Trajectory
+from obca_planner.scenario import Vehicle
+from obca_planner.trajectory import PlanarTrajectory
 from obca_planner.vehicles.bicycle import Limits, Motion
-from obca_planner.vehicles.car import Car, CarState
+from obca_planner.vehicles.car import CarState
 
 
 class Stopwatch:
@@ -36,16 +40,27 @@ class Stopwatch:
 
 
 class Checked(NamedTuple):
-    trajectory: Trajectory
+    motion: Motion
+    trajectory: PlanarTrajectory
     clearance: float
     passed: bool
     shortfalls: Floats  # of clearance, for each step of its motion
 
 
+class Manoeuvre(NamedTuple):
+    checked: Checked
+    optimized: bool
+    search_path: Floats
+
+
 @dataclass(frozen=True)
 class Task:
+    """Of a differential drive's `start`, the `steering` is the yaw rate."""
+
+    scene: Scene
     space: Space
-    car: Car
+    search_space: Space  # the same, with room for an uncertain pose
+    surroundings: Surroundings
     limits: Limits
     start: CarState
     goal: Pose
@@ -53,13 +68,21 @@ class Task:
     stopwatch: Stopwatch
 
     @property
+    def vehicle(self) -> Vehicle:
+        return self.scene.scenario.vehicle
+
+    @property
+    def settings(self) -> PlannerSettings:
+        return self.scene.scenario.planner
+
+    @property
     def body_length(self) -> float:
         return 2 * self.space.body.half_length
 
     def check(self, motion: Motion) -> Checked:
         with self.stopwatch.timing("verify"):
-            trajectory, steps = sample(motion, self.car.wheelbase)
-            verdict = verify(self.space, self.car, trajectory, self.start, self.goal)
+            trajectory, steps = sample(motion, self.limits.wheelbase)
+            verdict = verify(self.space, self.vehicle, trajectory, self.start, self.goal, self.surroundings)
             shortfalls = np.zeros(len(motion.inputs))
             np.maximum.at(shortfalls, steps, verdict.shortfalls)
-            return Checked(trajectory, verdict.clearance, not verdict.faults, shortfalls)
+            return Checked(motion, trajectory, verdict.clearance, not verdict.faults, shortfalls)

@@ -1,4 +1,7 @@
-"""The kinematic bicycle's motion, and the limits that a plan keeps to."""
+"""The motion of a vehicle in the plane, and the limits that a plan keeps to.
+
+A car is a kinematic bicycle. A differential drive has no wheelbase (None), and its `steering` is its yaw rate.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,15 +10,16 @@ import numpy as np
 
 from obca_planner.geometry.pose import Floats
 from obca_planner.vehicles.car import Car, CarState
+from obca_planner.vehicles.differential import DifferentialDrive
 
 X, Y, YAW, SPEED, STEERING = range(5)
 ACCELERATION, STEERING_RATE, DURATION = range(3)
 
 
 class Limits(NamedTuple):
-    """A car's limits, less the reserve."""
+    """A vehicle's limits, less the reserve."""
 
-    wheelbase: float
+    wheelbase: float | None
     speed: float
     reverse_speed: float
     acceleration: float
@@ -23,20 +27,18 @@ class Limits(NamedTuple):
     steering_rate: float
 
     @classmethod
-    def of(cls, car: Car, reserve: float) -> "Limits":
+    def of(cls, vehicle: Car | DifferentialDrive, reserve: float) -> "Limits":
         most, nearly_all = 1 - reserve, 1 - reserve / 2
-        return cls(
-            car.wheelbase,
-            car.max_speed * nearly_all,
-            car.max_reverse_speed * nearly_all,
-            car.max_acceleration * most,
-            car.max_steering_angle * nearly_all,
-            car.max_steering_rate * most,
-        )
+        if isinstance(vehicle, Car):
+            wheelbase, steering, rate = vehicle.wheelbase, vehicle.max_steering_angle, vehicle.max_steering_rate
+        else:
+            wheelbase, steering, rate = None, vehicle.max_yaw_rate, vehicle.max_yaw_acceleration
+        speeds = vehicle.max_speed * nearly_all, vehicle.max_reverse_speed * nearly_all
+        return cls(wheelbase, *speeds, vehicle.max_acceleration * most, steering * nearly_all, rate * most)
 
     @property
     def curvature(self) -> float:
-        return float(np.tan(self.steering)) / self.wheelbase
+        return np.inf if self.wheelbase is None else float(np.tan(self.steering)) / self.wheelbase
 
     def top_speed(self, gears: Any) -> Any:
         return np.where(gears > 0, self.speed, self.reverse_speed)
@@ -54,7 +56,7 @@ class Motion:
         return cls(np.array([state], float), np.empty((0, 3)))
 
     @classmethod
-    def integrated(cls, start: CarState, inputs: Floats, wheelbase: float) -> "Motion":
+    def integrated(cls, start: CarState, inputs: Floats, wheelbase: float | None) -> "Motion":
         """Accurate where each step is short, or holds either the car or the wheel still."""
         states = np.zeros((len(inputs) + 1, 5))
         states[0] = start
@@ -70,6 +72,11 @@ class Motion:
         return cls(states, np.column_stack([np.diff(states[:, SPEED:], axis=0) / durations[:, None], durations]))
 
     @property
+    def times(self) -> Floats:
+        """Of each state, from the first."""
+        return np.r_[0.0, np.cumsum(self.inputs[:, DURATION])]
+
+    @property
     def end(self) -> CarState:
         return CarState(*self.states[-1].tolist())
 
@@ -77,19 +84,23 @@ class Motion:
         return Motion(np.vstack([self.states, later.states[1:]]), np.vstack([self.inputs, later.inputs]))
 
 
+def turn_rate(speed: Any, steering: Any, wheelbase: Any, functions: Any = np) -> Any:
+    return steering if wheelbase is None else speed * functions.tan(steering) / wheelbase
+
+
 def advance(state: Any, inputs: Any, wheelbase: Any, functions: Any = np) -> tuple[Any, ...]:
     """The state after one step of
 
-        dx = v cos(yaw),  dy = v sin(yaw),  dyaw = v tan(steering) / wheelbase,  dv = a,  dsteering = rate.
+        dx = v cos(yaw),  dy = v sin(yaw),  dyaw = turn_rate(v, steering),  dv = a,  dsteering = rate.
 
-    Speed and steering are exact, and the pose follows by Simpson's rule, to fourth order. `functions` is numpy or
-    casadi.
+    Speed and steering are exact, and the pose follows by Simpson's rule. That is the fourth-order Runge-Kutta method
+    Lobatto IIIA, which is explicit for this model. `functions` is numpy or casadi.
     """
     x, y, yaw, speed, steering = state
     acceleration, rate, duration = inputs
     speeds = [speed, speed + acceleration * duration / 2, speed + acceleration * duration]
     steerings = [steering, steering + rate * duration / 2, steering + rate * duration]
-    turns = [v * functions.tan(angle) / wheelbase for v, angle in zip(speeds, steerings, strict=True)]
+    turns = [turn_rate(v, angle, wheelbase, functions) for v, angle in zip(speeds, steerings, strict=True)]
 
     def integral(rates: list[Any]) -> Any:
         return duration / 6 * (rates[0] + 4 * rates[1] + rates[2])

@@ -9,7 +9,7 @@ import shapely
 from obca_planner.errors import invalid_input
 from obca_planner.geometry.body import Body, body_of, convex_parts, disc_body
 from obca_planner.geometry.pose import Floats
-from obca_planner.geometry.shapes import Circle, Ellipse, Polygon, checked_points
+from obca_planner.geometry.shapes import Circle, Ellipse, Part, Polygon, checked_points
 from obca_planner.limits import MAX_BODY_PIECES, MAX_FOOTPRINT_VERTICES
 from obca_planner.settings import SettingGroup
 
@@ -17,7 +17,6 @@ MAX_BODY_REACH = 100.0  # m
 LEAST_RADIUS = 1e-3  # m, of the outline around a point
 
 Shape = Polygon | Circle | Ellipse
-Part = Floats | Ellipse  # a convex polygon, anticlockwise, or an ellipse, which may be a disc or a point
 
 
 class PlanarVehicle(SettingGroup):

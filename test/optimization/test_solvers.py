@@ -12,7 +12,7 @@ from obca_planner.budget import Budget
 from obca_planner.geometry.pose import Pose
 from obca_planner.optimization import fatrop, ipopt
 from obca_planner.optimization.assembly import DYNAMICS, Assembly
-from obca_planner.optimization.obca import Obca
+from obca_planner.optimization.obca import Obca, Setup
 from obca_planner.optimization.warm_start import warm_start
 from obca_planner.planning.ends import space_between
 from obca_planner.planning.routes import route_of_arcs
@@ -27,8 +27,9 @@ def problem():
     scenario = load_scenario("reverse")
     start, limits = CarState(1.2, 8.7, 0.0), Limits.of(scenario.vehicle, 0.1)
     route = route_of_arcs(start.pose, np.array([(0, 3.2), (-1 / 4.4, -2.2 * np.pi), (0, -3)]), 4.7)
-    space = space_between(Scene.of(scenario, Pose(0.0, 0.0, 0.0)), start.pose, Pose(*route.poses[-1]))
-    return Obca(space, warm_start(space, route, start, limits), limits).transcription().problem
+    scene = Scene.of(scenario, Pose(0.0, 0.0, 0.0))
+    space = space_between(scene, start.pose, Pose(*route.poses[-1]))
+    return Obca(Setup(space, scene.surroundings, limits), warm_start(space, route, start, limits)).transcription().problem
 
 
 def dense(values, starts, stages, widths):

@@ -1,1 +1,1 @@
-"""Ways to keep the body clear of obstacles inside the problem, a file each."""
+"""The ways to keep a problem clear of obstacles, a file each, and what they share."""

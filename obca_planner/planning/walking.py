@@ -1,0 +1,66 @@
+"""Bounds the body's clearance at every point of a motion."""
+
+import math
+
+import numpy as np
+
+from obca_planner.geometry.body import Body
+from obca_planner.geometry.distance import clearance
+from obca_planner.geometry.index import SegmentIndex
+from obca_planner.geometry.mover import Mover
+from obca_planner.geometry.pose import Floats
+from obca_planner.kernels import allocating_kernel
+
+SMALLEST_ADVANCE = 1e-5  # m; clearance that cannot be shown to hold with this much to spare counts as lost
+MOVER_TURN = 0.01  # rad that a mover may turn between two instants at which the body is placed in its frame
+
+
+def walk_past(
+    mover: Mover, body: Body, times: Floats, poses: Floats, required: Floats, resolution: float
+) -> tuple[Floats, float]:
+    """`walk` in the frame of a moving obstacle, where it stands still. The body must begin outside it."""
+    fine = np.union1d(times, mover.knots[(mover.knots > times[0]) & (mover.knots < times[-1])])
+    cuts = np.r_[0, np.cumsum(1 + abs(np.diff(mover.moving.frames(fine)[:, 2])) // MOVER_TURN)]
+    fine = np.interp(np.arange(cuts[-1] + 1), cuts, fine)
+    rows = (np.searchsorted(times, fine[:-1], side="right") - 1).clip(0, len(required) - 1)
+    placed = np.column_stack([np.interp(fine, times, column) for column in poses.T])
+    relative, frames = mover.relative(placed, fine), mover.moving.frames(fine)
+    # Seen from a turning frame, a straight line bends.
+    turns, shifts = abs(np.diff(frames[:, 2])), np.hypot(*np.diff((placed - frames)[:, :2], axis=0).T)
+    bends = turns * (2 * shifts + turns * (np.hypot(*relative[:-1, :2].T) + shifts)) / 8
+    missed, least = walk(mover.index, body, relative, required[rows] + bends, resolution)
+    shortfalls = np.zeros(len(required))
+    np.maximum.at(shortfalls, rows, missed)
+    return shortfalls, least
+
+
+@allocating_kernel
+def walk(index: SegmentIndex, body: Body, poses: Floats, required: Floats, resolution: float) -> tuple[Floats, float]:
+    """Bound the clearance at every point of the straight lines between poses.
+
+    From a point with some clearance to spare, the body may move by that much and still be clear. Returns each
+    interval's shortfall where it has one, and the least clearance, to within half of `resolution`.
+    """
+    shortfalls = np.zeros(len(required))
+    least = clearance(index, body, (poses[0, 0], poses[0, 1], poses[0, 2]), math.inf)
+    known = least  # a lower bound on the clearance at the point reached
+    for row in range(len(required)):
+        x, y, yaw = poses[row, 0], poses[row, 1], poses[row, 2]
+        dx, dy, turn = poses[row + 1, 0] - x, poses[row + 1, 1] - y, poses[row + 1, 2] - yaw
+        motion = math.sqrt(dx * dx + dy * dy) + body.reach * abs(turn)
+        done = 0.0
+        while True:
+            safe = min(known - required[row], max(known - least, resolution))
+            if done + safe >= motion and safe >= 0:
+                known -= motion - done
+                break
+            done += max(safe, 0.0)
+            share = done / motion if motion > 0 else 0.0
+            cap = max(least, required[row]) + body.half_width
+            known = clearance(index, body, (x + share * dx, y + share * dy, yaw + share * turn), cap)
+            least = min(least, known)
+            if known < required[row] + SMALLEST_ADVANCE:
+                shortfalls[row] = required[row] + SMALLEST_ADVANCE - known
+                known = 0.0
+                break
+    return shortfalls, least
