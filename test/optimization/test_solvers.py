@@ -29,7 +29,8 @@ def problem():
     route = route_of_arcs(start.pose, np.array([(0, 3.2), (-1 / 4.4, -2.2 * np.pi), (0, -3)]), 4.7)
     scene = Scene.of(scenario, Pose(0.0, 0.0, 0.0))
     space = space_between(scene, start.pose, Pose(*route.poses[-1]))
-    return Obca(Setup(space, scene.surroundings, limits), warm_start(space, route, start, limits)).transcription().problem
+    guess = warm_start(space, route, start, limits)
+    return Obca(Setup(space, scene.surroundings, limits), guess).transcription().problem
 
 
 def dense(values, starts, stages, widths):
