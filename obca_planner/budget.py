@@ -20,6 +20,10 @@ class Budget:
     def spent(self) -> bool:
         return self.cancelled or time.monotonic() >= self._deadline
 
+    def part(self, share: float) -> "Budget":
+        """A share of the time that is left, for an attempt that must leave time for others."""
+        return Budget(share * max(self._deadline - time.monotonic(), 0.0), self._cancel)
+
     def raise_if_cancelled(self) -> None:
         if self.cancelled:
             raise PlanningError("cancelled", "the query was cancelled.")

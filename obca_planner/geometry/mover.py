@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from obca_planner.geometry.body import convex_parts
 from obca_planner.geometry.index import SegmentIndex, build_index
@@ -83,8 +83,8 @@ class Mover:
         cos, sin = np.cos(frames[:, 2]), np.sin(frames[:, 2])
         return np.column_stack([cos * dx + sin * dy, cos * dy - sin * dx, turn])
 
-    def covers(self, point: Floats, t: float) -> bool:
-        """Whether a point lies in the inside that its segments leave out."""
+    def covers(self, points: Floats) -> NDArray[np.bool_]:
+        """For points (n, 2) in its own frame, whether each lies in the inside that its segments leave out."""
         if not isinstance(shape := self.moving.shape, Polygon | Ellipse):
-            return False
-        return bool(shapely.contains_xy(shapely.Polygon(shape.points), *Pose(*self.moving.frames(t)).to_local(point)))
+            return np.zeros(len(points), bool)
+        return np.asarray(shapely.contains_xy(shapely.Polygon(shape.points), *points.T))

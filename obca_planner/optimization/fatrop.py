@@ -26,6 +26,7 @@ OPTIONS: dict[str, Any] = {
     "bound_push": 0.005,  # a larger push would start the slacks of a tight slot far from the truth
     "linsol_it_ref": False,
 }
+RESUMING: dict[str, Any] = {"mu_init": 1e-3}
 DONE = 1  # a callback's answer when it has dealt with every stage
 MATRIX_BYTES = ctypes.sizeof(Matrix)
 _CREATION = threading.Lock()  # creating a solver touches Fatrop's globals
@@ -41,7 +42,7 @@ def solve(problem: Problem, budget: Budget, max_iterations: int) -> Solution:
     run = _Run(fatrop, Assembly(problem), problem.states.shape[1], budget)
     # A KeyboardInterrupt raised in a callback would be lost, so stop the solver first and interrupt after that.
     with interrupt_handled_by(lambda *_: setattr(run, "failure", KeyboardInterrupt())):
-        solution = run.solve(max_iterations)
+        solution = run.solve({**OPTIONS, **(RESUMING if problem.nearly_solved else {}), "max_iter": max_iterations})
     if run.failure:
         raise run.failure
     return solution
@@ -61,12 +62,12 @@ class _Run:
         self._jacobian_starts = assembly.row_starts[self._first_rows]
         self._hessian_starts = assembly.hessian_starts[self._first_variables]
 
-    def solve(self, max_iterations: int) -> Solution:
+    def solve(self, options: dict[str, Any]) -> Solution:
         functions, callbacks = self._fatrop.functions, self._callbacks()
         with _CREATION:
             self._solver = functions.fatrop_ocp_c_create(callbacks, _silence_once(self._fatrop), None)
         try:
-            for name, value in {**OPTIONS, "max_iter": max_iterations}.items():
+            for name, value in options.items():
                 self._set(name, value)
             converged = functions.fatrop_ocp_c_solve(self._solver) == 0
             point = self._point(functions.fatrop_ocp_c_get_primal(self._solver).contents.values)

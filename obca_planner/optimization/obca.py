@@ -39,6 +39,7 @@ class Setup(NamedTuple):
     scheme: Scheme = Scheme()
     tracking: TrackingCost | None = None  # in place of the time
     soft: bool = False  # whether clearance may be given up
+    resumed: bool = False  # whether the warm start is an earlier optimum
 
 
 class Obca:
@@ -94,6 +95,7 @@ class Obca:
         setup = self._setup
         comfort = COMFORT * 2 * setup.space.body.half_width
         transcription = transcribe(self._start, setup.limits, self._freedom(), comfort, setup.scheme)
+        transcription.problem.nearly_solved = setup.resumed
         if setup.tracking:
             track_goal(transcription, setup.tracking)
         spread = setup.surroundings.spread

@@ -1,85 +1,92 @@
-"""One query: from a scenario into the scene's frame, through the tasks worth trying, and back."""
+"""One query: from a scenario into the scene's frame, to a manoeuvre, and back."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from obca_planner.budget import Budget
-from obca_planner.errors import PlanningError
-from obca_planner.geometry.pose import Floats, Pose
-from obca_planner.planning.ends import goals_to_try, is_within_tolerance, require_clear, space_between
-from obca_planner.planning.manoeuvre import find_manoeuvre
-from obca_planner.planning.result import PlanResult
+from obca_planner.errors import PlanningError, invalid_input
+from obca_planner.geometry.pose import Floats
+from obca_planner.options.planner import PlannerSettings
+from obca_planner.planning.attempts import clear_manoeuvre
+from obca_planner.planning.result import Penetration, PlanResult
 from obca_planner.planning.scene import Scene
-from obca_planner.planning.search_motion import ways_to_stop
 from obca_planner.planning.task import Manoeuvre, Stopwatch, Task
 from obca_planner.scenario import Scenario
-from obca_planner.vehicles.bicycle import Limits
-from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.bicycle import Motion
 
-STANDSTILL = 1e-4  # m/s
-WIDE_END_ZONE = 4  # lengths of the body, for an end that lies within the margin of something long
+CLEAR_SHARE = 0.5  # of the time limit, for the clear attempt where a least penetration may follow
+_OBSTRUCTED = ("no_path", "timeout", "start_occupied", "goal_occupied")
+
+
+class _Solution(NamedTuple):
+    """What a result keeps for a later query."""
+
+    model: str
+    motion: Motion  # in the scenario's frame
 
 
 class Query:
     def __init__(self, scenario: Scenario, budget: Budget) -> None:
-        self._scenario, self._budget, self._stopwatch = scenario, budget, Stopwatch()
-        self._limits = Limits.of(scenario.vehicle, scenario.planner.reserve)
-        with self._stopwatch.timing("prepare"):
-            self._scene = scene = Scene.of(scenario)
-            speed = scenario.start.speed if abs(scenario.start.speed) > STANDSTILL else 0.0
-            self._start = CarState(*scene.local(scenario.start.pose), speed, scenario.start[4])
-            self._goal = scene.local(scenario.goal)
-            require_clear(scene, self._start.pose, "start")
+        _refuse_what_cannot_be_honoured(scenario)
+        self._scenario, stopwatch = scenario, Stopwatch()
+        with stopwatch.timing("prepare"):
+            self._task = Task.of(Scene.of(scenario), budget, stopwatch)
 
-    def answer(self) -> PlanResult:
-        if manoeuvre := self._merely_stopping():
+    def answer(self, previous: PlanResult | None = None) -> PlanResult:
+        task, earlier = self._task, self._recalled(previous)
+        if not self._scenario.planner.least_penetration:
+            return self._result(clear_manoeuvre(task, earlier))
+        try:
+            return self._result(clear_manoeuvre(replace(task, budget=task.budget.part(CLEAR_SHARE)), earlier))
+        except PlanningError as refusal:
+            if refusal.code not in _OBSTRUCTED:
+                raise
+            return self._least_intrusive(refusal)
+
+    def _least_intrusive(self, refusal: PlanningError) -> PlanResult:
+        from obca_planner.planning.depth import worst_intrusion
+        from obca_planner.planning.penetration import least_intrusive
+
+        manoeuvre = least_intrusive(self._task, refusal)
+        clearance, penetration = worst_intrusion(self._task.scene, manoeuvre.checked.trajectory)
+        if manoeuvre.checked.passed and clearance > 0:
             return self._result(manoeuvre)
-        for task in self._tasks():
-            if manoeuvre := find_manoeuvre(task):
-                return self._result(manoeuvre)
-        gears = "" if self._limits.reverse_speed else " without reversing"
-        raise PlanningError(
-            "no_path",
-            f"no way to the goal{gears} keeps the body {self._scenario.margin:g} m clear of the obstacles. "
-            "Check that the goal is not walled in, or lower margin.",
-        )
+        return self._result(manoeuvre._replace(checked=manoeuvre.checked._replace(clearance=clearance)), penetration)
 
-    def _merely_stopping(self) -> Manoeuvre | None:
-        """The answer where the car is at the goal already, or will be once it has braked."""
-        braking = next(ways_to_stop(self._start, self._scenario.vehicle, self._limits))
-        if not is_within_tolerance(self._scene, braking.end.pose, self._goal):
+    def _recalled(self, previous: PlanResult | None) -> Motion | None:
+        solution = previous._steps if previous else None
+        if not isinstance(solution, _Solution) or solution.model != self._scenario.vehicle.model:
             return None
-        checked = self._task(braking.end.pose).check(braking)
-        optimized = self._scenario.planner.method == "obca"
-        return Manoeuvre(checked, optimized, checked.trajectory.poses) if checked.passed else None
+        states = solution.motion.states
+        return Motion(np.hstack([self._task.scene.local_poses(states[:, :3]), states[:, 3:]]), solution.motion.inputs)
 
-    def _tasks(self) -> Iterator[Task]:
-        """What was asked for, and then each concession that the scenario permits."""
-        for goal in goals_to_try(self._scene, self._goal):
-            require_clear(self._scene, goal, "goal")
-            task = self._task(goal)
-            yield task
-            space, full_lock = task.space, Limits.of(task.vehicle, 0.0).steering
-            if min(space.start.required, space.goal.required) < space.margin:
-                space = space._replace(end_radius=WIDE_END_ZONE * task.body_length)
-                task = replace(task, space=space, search_space=space)
-                yield task
-            if not task.limits.reverse_speed and task.limits.steering < full_lock:
-                yield replace(task, limits=task.limits._replace(steering=full_lock))
-
-    def _task(self, goal: Pose) -> Task:
-        space = space_between(self._scene, self._start.pose, goal)
-        scene, work = self._scene, (self._budget, self._stopwatch)
-        return Task(scene, space, space, scene.surroundings, self._limits, self._start, goal, *work)
-
-    def _result(self, manoeuvre: Manoeuvre) -> PlanResult:
-        local, clearance = manoeuvre.checked.trajectory, manoeuvre.checked.clearance
-        x, y, yaw = self._in_world(local.poses).T
-        trajectory, path = replace(local, x=x, y=y, yaw=yaw), self._in_world(manoeuvre.search_path)
-        return PlanResult(trajectory, manoeuvre.optimized, clearance, path, self._stopwatch.readings())
+    def _result(self, manoeuvre: Manoeuvre, penetration: Penetration | None = None) -> PlanResult:
+        checked, solution = manoeuvre.checked, None
+        x, y, yaw = self._in_world(checked.trajectory.poses).T
+        if manoeuvre.optimized and penetration is None and self._scenario.planner.method == "obca":
+            states = np.hstack([self._in_world(checked.motion.states), checked.motion.states[:, 3:]])
+            solution = _Solution(self._scenario.vehicle.model, Motion(states, checked.motion.inputs))
+        return PlanResult(
+            replace(checked.trajectory, x=x, y=y, yaw=yaw), manoeuvre.optimized, checked.clearance,
+            self._in_world(manoeuvre.search_path), self._task.stopwatch.readings(), penetration, solution,
+        )  # fmt: skip
 
     def _in_world(self, poses: Floats) -> Floats:
-        turn = self._scenario.start.yaw - self._start.yaw  # the frame's, plus the whole turns in the user's heading
-        return np.column_stack([self._scene.frame.to_world(poses[:, :2]), poses[:, 2] + turn])
+        turn = self._scenario.start.yaw - self._task.start.yaw  # the frame's, plus whole turns in the user's heading
+        return np.column_stack([self._task.scene.frame.to_world(poses[:, :2]), poses[:, 2] + turn])
+
+
+def _refuse_what_cannot_be_honoured(scenario: Scenario) -> None:
+    settings, defaults, uncertain = scenario.planner, PlannerSettings(), scenario.uncertainty.covariance is not None
+    only_obca = {"search": ("step", "cost"), "ciao": ("formulation", "step", "cost", "least_penetration")}
+    names = only_obca.get(settings.method, ())
+    asked = [f"planner.{name}" for name in names if getattr(settings, name) != getattr(defaults, name)]
+    if asked := asked + ["uncertainty.covariance"] * (uncertain and settings.method == "ciao"):
+        raise invalid_input(f"planner.method {settings.method} cannot honour {asked[0]}. Remove it, or use obca.")
+    if settings.least_penetration and (uncertain or settings.step or settings.cost != defaults.cost):
+        raise invalid_input(
+            "planner.least_penetration cannot be combined with uncertainty.covariance, planner.step or planner.cost. "
+            "Remove one of the two."
+        )

@@ -48,6 +48,12 @@ class Refiner:
         optimum = self._solve(Obca(self.setup, guess), guess, solver, TRIAL_ITERATIONS)
         return self._pruned(optimum, solver) if optimum else None
 
+    def resume(self, guess: GearedMotion) -> Checked | None:
+        """For a guess that was the optimum of nearly this problem."""
+        problem, solver = Obca(self.setup._replace(resumed=True), guess), solver_order(self.task.settings.solver)[0]
+        optimum = self._solve(problem, guess, solver, TRIAL_ITERATIONS)
+        return optimum.checked if optimum else None
+
     def settle(self, guess: GearedMotion, setup: Setup, rounds: int) -> Checked | None:
         """Solve again from each solution for as long as it is held back by its leeway. No leg is dropped."""
         best = None
@@ -67,7 +73,8 @@ class Refiner:
     def setup(self) -> Setup:
         """For the quickest manoeuvre, in steps of free length."""
         task, settings = self.task, self.task.settings
-        return Setup(task.space, task.surroundings, task.limits, settings.formulation, Scheme(settings.integrator))
+        scheme = Scheme() if settings.step else Scheme(settings.integrator)
+        return Setup(task.space, task.surroundings, task.limits, settings.formulation, scheme)
 
     def _solve(self, problem: Obca, guess: GearedMotion, solver: str, iterations: int) -> _Optimum | None:
         task = self.task

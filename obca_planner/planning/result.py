@@ -31,7 +31,7 @@ class PlanResult:
     trajectory: PlanarTrajectory
     """A `Trajectory` for a car, and a `RobotTrajectory` for a differential drive."""
     optimized: bool
-    """False when the search path, with a speed profile that stops to steer, stands in for the optimiser's result."""
+    """False when the optimiser failed and something verified stands in: as a rule, the search path with its stops."""
     clearance: float
     """Least distance from the body to an obstacle, in metres. Infinite with none, and negative in a penetration."""
     search_path: Floats

@@ -70,18 +70,18 @@ class Scene:
         Those that move count only where a time is given.
         """
         least = clearance(self.index, self.body, (pose.x, pose.y, pose.yaw), cap)
-        if least == 0 or self._is_engulfed(pose):
+        if least == 0 or self.covers(self._inner_point(pose))[0]:
             return 0.0
         return least if t is None else min([least, *(self.mover_clearance(each, pose, cap, t) for each in self.movers)])
 
     def mover_clearance(self, mover: Mover, pose: Pose, cap: float, t: float) -> float:
         x, y, yaw = mover.relative(np.array([pose]), np.array([t]))[0].tolist()
-        inside = mover.covers(pose.to_world((self.body.disc_x, self.body.disc_y)), t)
+        inside = mover.covers(self._inner_point(Pose(x, y, yaw)))[0]
         return 0.0 if inside else clearance(mover.index, self.body, (x, y, yaw), cap)
 
     def is_outside(self, pose: Pose) -> bool:
         """Whether the middle of the rear axle is off the map or out of bounds."""
-        return self._is_outside(np.array(pose[:2]))
+        return bool(self._are_outside(np.array([pose[:2]]))[0])
 
     def culprit(self, pose: Pose, at_start: bool) -> str:
         """Words for what the body overlaps."""
@@ -99,23 +99,25 @@ class Scene:
             return "the edge of the map"
         return "occupied or unknown cells of the map (occupancy.threshold and occupancy.allow_unknown say which block)"
 
-    def _is_outside(self, point: Floats) -> bool:
-        grid, bounds = self.scenario.map, self.scenario.bounds
-        if grid and not ((point >= 0) & (point < grid.size)).all():
-            return True
-        x, y = self.frame.to_world(point)
-        return bounds is not None and not (bounds[0] <= x <= bounds[2] and bounds[1] <= y <= bounds[3])
-
-    def _is_engulfed(self, pose: Pose) -> bool:
-        """For a body that touches no boundary, any one of its points tells."""
-        point = pose.to_world((self.body.disc_x, self.body.disc_y))
-        if self._is_outside(point):
-            return True
+    def covers(self, points: Floats) -> NDArray[np.bool_]:
+        """Whether each point (n, 2) lies in a static obstacle's inside, which the segments leave out."""
+        covered = self._are_outside(points)
         if grid := self.scenario.map:
-            column, row = (point / grid.resolution).astype(int)
-            if self.scenario.occupancy.blocks(grid.cells[row : row + 1, column : column + 1]).any():
-                return True
-        return bool(shapely.contains_xy(self._solids, *self.frame.to_world(point)).any())
+            columns, rows = (points[~covered] / grid.resolution).astype(int).T
+            covered[~covered] = self.scenario.occupancy.blocks(grid.cells[rows, columns])
+        return covered | shapely.contains_xy(self._solids[:, None], *self.frame.to_world(points).T).any(axis=0)
+
+    def _are_outside(self, points: Floats) -> NDArray[np.bool_]:
+        inside = np.ones(points.shape, bool)
+        if grid := self.scenario.map:
+            inside &= (points >= 0) & (points < grid.size)
+        if bounds := self.scenario.bounds:
+            inside &= (self.frame.to_world(points) >= bounds[:2]) & (self.frame.to_world(points) <= bounds[2:])
+        return ~(inside[:, 0] & inside[:, 1])
+
+    def _inner_point(self, pose: Pose) -> Floats:
+        """For a body that touches no boundary, any one of its points tells whether it is inside an obstacle."""
+        return pose.to_world([(self.body.disc_x, self.body.disc_y)])
 
     @cached_property
     def _solids(self) -> NDArray[np.object_]:

@@ -21,7 +21,9 @@ _WARMING = threading.Lock()
 _WARM = threading.Event()
 
 
-def plan(scenario: Scenario, *, cancel: threading.Event | None = None) -> PlanResult:
+def plan(
+    scenario: Scenario, *, cancel: threading.Event | None = None, previous: PlanResult | None = None
+) -> PlanResult:
     """Plan a trajectory from the scenario's start to its goal.
 
     The result has been verified: the whole body keeps the margin at every instant, every limit holds, and the car
@@ -29,14 +31,18 @@ def plan(scenario: Scenario, *, cancel: threading.Event | None = None) -> PlanRe
     Setting `cancel` from another thread ends the query. The first call in a process loads the kernels, and the first
     on a machine compiles them.
 
+    `previous` is an earlier result in the same frame. After a small change, OBCA starts from it and skips the search.
+
     Raises `PlanningError`, whose `code` says why there is no plan.
     """
     if not isinstance(scenario, Scenario):
         raise invalid_input(f"plan() takes a Scenario, not a {type(scenario).__name__}. Make one with load_scenario().")
+    if not isinstance(previous, PlanResult | None):
+        raise invalid_input(f"previous must be a result of plan(), not a {type(previous).__name__}.")
     warm_up()
     budget = Budget(scenario.planner.time_limit, cancel)
     budget.raise_if_cancelled()
-    return Query(scenario, budget).answer()
+    return Query(scenario, budget).answer(previous)
 
 
 def warm_up() -> None:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.space import Space
 from obca_planner.geometry.surroundings import Surroundings
 from obca_planner.options.planner import PlannerSettings
+from obca_planner.planning.ends import space_between
+from obca_planner.planning.risk import risk_shortfalls
 from obca_planner.planning.sampling import sample
 from obca_planner.planning.scene import Scene
 from obca_planner.planning.verifier import verify
@@ -20,6 +22,8 @@ from obca_planner.scenario import Vehicle
 from obca_planner.trajectory import PlanarTrajectory
 from obca_planner.vehicles.bicycle import Limits, Motion
 from obca_planner.vehicles.car import CarState
+
+STANDSTILL = 1e-4  # m/s and rad/s
 
 
 class Stopwatch:
@@ -67,6 +71,17 @@ class Task:
     budget: Budget
     stopwatch: Stopwatch
 
+    @classmethod
+    def of(cls, scene: Scene, budget: Budget, stopwatch: Stopwatch) -> "Task":
+        """What the scene's scenario asks for."""
+        scenario = scene.scenario
+        limits, (speed, steering) = Limits.of(scenario.vehicle, scenario.planner.reserve), scenario.start[3:]
+        steering = steering if limits.wheelbase or abs(steering) > STANDSTILL else 0.0
+        start = CarState(*scene.local(scenario.start.pose), speed if abs(speed) > STANDSTILL else 0.0, steering)
+        goal = scene.local(scenario.goal)
+        space = space_between(scene, start.pose, goal)
+        return cls(scene, space, space, scene.surroundings, limits, start, goal, budget, stopwatch)
+
     @property
     def vehicle(self) -> Vehicle:
         return self.scene.scenario.vehicle
@@ -78,6 +93,14 @@ class Task:
     @property
     def body_length(self) -> float:
         return 2 * self.space.body.half_length
+
+    def without_movers(self) -> "Task":
+        return replace(self, surroundings=self.surroundings._replace(movers=()))
+
+    def risk_shortfall(self, pose: Pose) -> float:
+        """How much more room an uncertain pose would need at one of the ends."""
+        required = np.array([min(self.space.margin, self.space.start.required, self.space.goal.required)])
+        return float(risk_shortfalls(self.surroundings, np.arange(2.0), np.array([pose, pose]), required)[0])
 
     def check(self, motion: Motion) -> Checked:
         with self.stopwatch.timing("verify"):

@@ -1,0 +1,70 @@
+"""Planning among moving obstacles: a path as if they were not there, a timing that misses them, then both at once."""
+
+from itertools import chain
+from typing import NamedTuple
+
+from obca_planner.errors import PlanningError
+from obca_planner.planning.detours import Finder, first_meeting, ways_around, ways_aside
+from obca_planner.planning.refinement import Refiner
+from obca_planner.planning.retiming import Timing, earliest_timing
+from obca_planner.planning.task import Manoeuvre, Task
+from obca_planner.vehicles.bicycle import Motion
+
+SPACINGS = (0.06, 0.015)  # of the body's width; the finer is for a mover that passes close to an end
+PATIENCE, PATIENCE_SHARE = 3.0, 0.25  # s, and of the time with no mover: a delay that is not worth a detour
+SETTLINGS = 4
+
+
+class _Timed(NamedTuple):
+    manoeuvre: Manoeuvre
+    timing: Timing | None  # None where it needed none
+
+    @property
+    def duration(self) -> float:
+        return self.manoeuvre.checked.trajectory.duration
+
+
+def among_traffic(task: Task, find: Finder) -> Manoeuvre | None:
+    """None if `find` has no path even without the movers."""
+    if (direct := find(task.without_movers())) is None:
+        return None
+    best, enough = _timed(task, direct), PATIENCE + (1 + PATIENCE_SHARE) * direct.checked.trajectory.duration
+    try:
+        if best is None or best.duration > enough:
+            for other in chain(ways_around(task, direct, find), () if best else ways_aside(task, direct, find)):
+                if best is None or other.checked.trajectory.duration < best.duration:
+                    best = min(filter(None, (best, _timed(task, other))), key=lambda each: each.duration, default=None)
+                if best and best.duration <= max(enough, PATIENCE + other.checked.trajectory.duration):
+                    break
+    except PlanningError as error:
+        if error.code == "cancelled" or best is None:
+            raise
+    if best is None:
+        mover, time = first_meeting(task, direct.checked)
+        raise PlanningError(
+            "no_path",
+            f"obstacle {mover.number + 1} is in the way from about {time:.1f} s, and neither waiting nor a detour "
+            "keeps clear of it. Check that it does not stop on the goal or run into the start, or plan later.",
+        )
+    return _smoothed(task, best)
+
+
+def _timed(task: Task, nominal: Manoeuvre) -> _Timed | None:
+    if (checked := task.check(nominal.checked.motion)).passed:
+        return _Timed(nominal._replace(checked=checked), None)
+    for spacing in SPACINGS:
+        with task.stopwatch.timing("search"):
+            timing = earliest_timing(task, nominal.checked, spacing * 2 * task.space.body.half_width)
+        if timing and (checked := task.check(timing.exact(task.limits.wheelbase))).passed:
+            return _Timed(nominal._replace(checked=checked), timing)
+    return None
+
+
+def _smoothed(task: Task, timed: _Timed) -> Manoeuvre:
+    if timed.timing and timed.manoeuvre.optimized and task.settings.method == "obca":
+        refiner = Refiner(task, Motion.standing(task.start))
+        checked = refiner.settle(timed.timing.guess(task.limits.wheelbase), refiner.setup, SETTLINGS)
+        task.budget.raise_if_cancelled()
+        if checked and checked.trajectory.duration < timed.duration + PATIENCE:
+            return timed.manoeuvre._replace(checked=checked)
+    return timed.manoeuvre
