@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from obca_planner.errors import PlanningError as PlanningError
+    from obca_planner.flight.scenario import FlightScenario as FlightScenario
+    from obca_planner.flight.trajectory import FlightTrajectory as FlightTrajectory
     from obca_planner.formats import load_map as load_map
     from obca_planner.formats import load_scenario as load_scenario
     from obca_planner.formats import save_scenario as save_scenario
@@ -15,6 +17,10 @@ if TYPE_CHECKING:
     from obca_planner.geometry.shapes import Ellipse as Ellipse
     from obca_planner.geometry.shapes import Polygon as Polygon
     from obca_planner.geometry.shapes import Polyline as Polyline
+    from obca_planner.geometry.solids import Box as Box
+    from obca_planner.geometry.solids import Ellipsoid as Ellipsoid
+    from obca_planner.geometry.solids import Polyhedron as Polyhedron
+    from obca_planner.geometry.solids import Sphere as Sphere
     from obca_planner.options.ciao import CiaoSettings as CiaoSettings
     from obca_planner.options.controller import ControllerSettings as ControllerSettings
     from obca_planner.options.planner import GoalTolerance as GoalTolerance
@@ -28,17 +34,23 @@ if TYPE_CHECKING:
     from obca_planner.trajectory import RobotTrajectory as RobotTrajectory
     from obca_planner.trajectory import Trajectory as Trajectory
     from obca_planner.vehicles.car import Car as Car
+    from obca_planner.vehicles.custom import CustomVehicle as CustomVehicle
     from obca_planner.vehicles.differential import DifferentialDrive as DifferentialDrive
+    from obca_planner.vehicles.free_flyer import FreeFlyer as FreeFlyer
+    from obca_planner.vehicles.quadrotor import Quadrotor as Quadrotor
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that `obca --help` and the follower do not wait for numba and CasADi.
 _EXPORTS = {
     "errors": ("PlanningError",),
+    "flight.scenario": ("FlightScenario",),
+    "flight.trajectory": ("FlightTrajectory",),
     "formats": ("load_map", "load_scenario", "save_scenario"),
     "geometry.grid": ("OccupancyGrid", "OccupancySettings"),
     "geometry.moving": ("Moving",),
     "geometry.shapes": ("Circle", "Ellipse", "Polygon", "Polyline"),
+    "geometry.solids": ("Box", "Ellipsoid", "Polyhedron", "Sphere"),
     "options.ciao": ("CiaoSettings",),
     "options.controller": ("ControllerSettings",),
     "options.planner": ("GoalTolerance", "PlannerSettings", "TrackingCost"),
@@ -47,7 +59,10 @@ _EXPORTS = {
     "scenario": ("Scenario",),
     "trajectory": ("RobotTrajectory", "Trajectory"),
     "vehicles.car": ("Car",),
+    "vehicles.custom": ("CustomVehicle",),
     "vehicles.differential": ("DifferentialDrive",),
+    "vehicles.free_flyer": ("FreeFlyer",),
+    "vehicles.quadrotor": ("Quadrotor",),
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 

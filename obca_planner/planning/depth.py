@@ -74,5 +74,5 @@ def _static_culprit(scene: Scene, pose: Pose, gap: float) -> int | None:
         if not isinstance(obstacle, Moving) and distance_to(obstacle, body) <= max(gap, 0.0) + 1e-3:
             alone = Scene.of(replace(scene.scenario, obstacles=(obstacle,), map=None, bounds=None), scene.frame)
             culprits[number] = float(_signed_gaps(alone, alone.index, np.array([pose]), alone.covers)[0])
-    number = min(culprits, key=lambda number: culprits[number], default=None)
-    return number if number is not None and culprits[number] <= gap + 1e-3 else None
+    accounted = min(culprits.values(), default=math.inf) <= gap + 1e-3
+    return min(culprits, key=lambda each: culprits[each]) if accounted else None

@@ -77,7 +77,7 @@ def earliest_timing(task: Task, nominal: Checked, spacing: float) -> Timing | No
     levels = max(math.ceil(stopping / tick), LEAST_LEVELS)
     unit = tick / (2 * levels)  # a tick from one level to another advances by their sum, in these
     end = math.ceil(rows.duration / unit)
-    places = np.arange(end + 2 * levels + 1) * unit
+    places = np.linspace(0.0, (end + 2 * levels) * unit, end + 2 * levels + 1)
     values = np.column_stack([np.interp(places, rows.t, column) for column in rows.states[:, columns].T])
     moves = _moves(values, unit, levels, limits)
 
@@ -92,7 +92,8 @@ def earliest_timing(task: Task, nominal: Checked, spacing: float) -> Timing | No
         history.append(reached)
         if any(each >> end for each in reached):
             places_taken, levels_taken = _way_back(history, frees, moves, end)
-            return Timing(nominal, tick * np.arange(len(history)), unit * places_taken, levels_taken / levels)
+            times = np.linspace(0.0, tick * len(frees), len(history))
+            return Timing(nominal, times, unit * places_taken, levels_taken / levels)
         if not any(reached):
             break
     return None
@@ -158,7 +159,7 @@ def _blocked_places(task: Task, nominal: Checked, places: Floats, tick: float, s
     needs = target_clearances(task.space, stations[:, :2].copy()) + tightenings(task.surroundings)[0] + spacing / 2
     for first in range(0, math.ceil((rows.duration + LONGEST_DELAY) / tick), TICKS_AT_ONCE):
         task.budget.raise_if_spent()
-        ticks = tick * np.arange(first, first + TICKS_AT_ONCE + 1)
+        ticks = np.linspace(tick * first, tick * (first + TICKS_AT_ONCE), TICKS_AT_ONCE + 1)
         blocked = np.zeros((TICKS_AT_ONCE, len(stations)), bool)
         for mover in task.surroundings.movers:
             blocked |= _too_near(task, mover, ticks, stations, needs, spacing)

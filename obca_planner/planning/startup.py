@@ -3,6 +3,7 @@
 import threading
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from obca_planner.planning.result import PlanResult
 from obca_planner.scenario import GoalTolerance, Scenario
 from obca_planner.vehicles.car import CarState
 
+if TYPE_CHECKING:
+    from obca_planner.flight.scenario import FlightScenario
+
 _WARMING = threading.Lock()
 _WARM = threading.Event()
 
 
 def plan(
-    scenario: Scenario, *, cancel: threading.Event | None = None, previous: PlanResult | None = None
+    scenario: "Scenario | FlightScenario", *, cancel: threading.Event | None = None, previous: PlanResult | None = None
 ) -> PlanResult:
     """Plan a trajectory from the scenario's start to its goal.
 
@@ -35,14 +39,26 @@ def plan(
 
     Raises `PlanningError`, whose `code` says why there is no plan.
     """
-    if not isinstance(scenario, Scenario):
-        raise invalid_input(f"plan() takes a Scenario, not a {type(scenario).__name__}. Make one with load_scenario().")
     if not isinstance(previous, PlanResult | None):
         raise invalid_input(f"previous must be a result of plan(), not a {type(previous).__name__}.")
+    if not isinstance(scenario, Scenario):
+        return _plan_flight(scenario, cancel, previous)
     warm_up()
     budget = Budget(scenario.planner.time_limit, cancel)
     budget.raise_if_cancelled()
     return Query(scenario, budget).answer(previous)
+
+
+def _plan_flight(scenario: object, cancel: threading.Event | None, previous: PlanResult | None) -> PlanResult:
+    from obca_planner.flight.scenario import FlightScenario
+
+    if not isinstance(scenario, FlightScenario):
+        raise invalid_input(f"plan() takes a Scenario, not a {type(scenario).__name__}. Make one with load_scenario().")
+    if previous is not None:
+        raise invalid_input("a flight cannot start from a previous plan. Leave `previous` out.")
+    from obca_planner.planning.flight.query import plan_flight
+
+    return plan_flight(scenario, cancel)
 
 
 def warm_up() -> None:
