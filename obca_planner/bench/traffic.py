@@ -32,7 +32,7 @@ def pedestrian(seed: int) -> Scenario:
     x = pitch * rng.choice((-1.5, -0.5, 0.5))  # a gap between two bays
     meeting = _time_to_reach(x - CAR.wheelbase / 2, start) + rng.uniform(-0.5, 0.5)
     radius, speed = rng.uniform(0.2, 0.3), rng.choice((-1, 1)) * rng.uniform(0.7, 1.5)
-    y = (start.y + 8.5) / 2
+    y = rng.uniform(6.0, 7.0)  # a car keeps close to the bays before it swings out
     if seed % 2:
         pause = rng.uniform(0.5, 3.0)
         stops, goes_on = meeting - pause / 2, meeting + pause / 2

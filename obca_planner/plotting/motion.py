@@ -16,6 +16,7 @@ from obca_planner.scenario import Vehicle
 from obca_planner.trajectory import RESTING_SPEED, PlanarTrajectory
 
 MAX_BODIES = 3000
+LABEL_SIZE = 0.04  # of the view
 
 
 def draw_swept_body(axes: Axes, view: View, vehicle: Vehicle, motion: PlanarTrajectory) -> None:
@@ -52,14 +53,16 @@ def draw_vehicle_at(
 ) -> None:
     outline = place(visible(vehicle.outline, view), view.local(poses_at(motion, [time])))[0]
     axes.add_patch(PolygonPatch(outline, facecolor=colour, edgecolor=style.DRIVEN, zorder=Layer.MOVERS))
-    label_time(axes, outline, time)
+    label_time(axes, view, outline, time)
 
 
-def label_time(axes: Axes, outline: Floats, time: float) -> None:
-    """Above the outline, where it hides nothing small."""
+def label_time(axes: Axes, view: View, outline: Floats, time: float) -> None:
+    """Within the outline, or above one that it would hide."""
+    (left, bottom), (right, top) = outline.min(axis=0), outline.max(axis=0)
+    fits = min(right - left, top - bottom) > LABEL_SIZE * view.size
     axes.annotate(
-        f"{time:.1f} s", tuple(outline[outline[:, 1].argmax()]), (0, 3), textcoords="offset points", ha="center",
-        fontsize=8, zorder=Layer.LABELS, path_effects=[withStroke(linewidth=2.5, foreground=style.FREE)],
+        f"{time:.1f} s", ((left + right) / 2, (bottom + top) / 2 if fits else top), (0, 3), textcoords="offset points",
+        ha="center", fontsize=8, zorder=Layer.LABELS, path_effects=[withStroke(linewidth=2.5, foreground=style.FREE)],
     )
 
 

@@ -50,7 +50,7 @@ def draw_encounters(axes: Axes, view: View, scenario: Scenario, motion: PlanarTr
     for _, time, mover in encounters[:ENCOUNTERS_SHOWN]:
         outline = outline_at(view, mover, time)
         add_movers(axes, [outline])
-        label_time(axes, outline, time)
+        label_time(axes, view, outline, time)
         draw_vehicle_at(axes, view, scenario.vehicle, motion, time, style.CAR)
 
 
