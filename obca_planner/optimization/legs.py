@@ -38,6 +38,14 @@ class GearedMotion:
         steps = (speeds[:-1] + speeds[1:]) / 2 * self.motion.inputs[:, DURATION]
         return np.bincount(self._leg_numbers(), steps).astype(float)
 
+    def in_steps_of(self, longest: float) -> "GearedMotion":
+        """With each longer step that is not a pause cut into equal ones."""
+        counts = np.where(self.gears == 0, 1, np.ceil(self.motion.inputs[:, DURATION] / longest)).astype(np.int64)
+        times = self.motion.times
+        marks = np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], times)
+        states = np.column_stack([np.interp(marks, times, column) for column in self.motion.states.T])
+        return GearedMotion(Motion.through(states, np.diff(marks)), self.gears.repeat(counts))
+
     def without(self, unwanted: NDArray[np.bool_], limits: Limits) -> "GearedMotion":
         """A guess between the same ends that skips some legs. Where two legs in one gear now meet, they become one."""
         kept = ~unwanted[self._leg_numbers()]

@@ -1,6 +1,6 @@
 """OBCA: build the problem around a warm start, solve it, and tighten it where a check fails."""
 
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from obca_planner.geometry.space import Space
 from obca_planner.geometry.surroundings import Surroundings
 from obca_planner.optimization import fatrop, ipopt
 from obca_planner.optimization.avoidance.separation import Demands, keep_clear
+from obca_planner.optimization.correction import solve_corrected
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.tracking import track_goal
-from obca_planner.optimization.transcription import Freedom, Scheme, Transcription, defects, transcribe
+from obca_planner.optimization.transcription import Freedom, Scheme, Transcription, transcribe
 from obca_planner.optimization.warm_start import step_targets, stride
 from obca_planner.optimization.whole_pieces import time_leeways
 from obca_planner.options.planner import TrackingCost
@@ -23,8 +24,6 @@ REACH = 1.15  # strides, within which obstacles get a line
 SHIFT = 1.0  # strides, that a pose may move from the warm start along each axis
 TURN = 0.6  # rad that a pose may turn from the warm start
 COMFORT = 0.08  # of the body's width
-CORRECTIONS = 12  # solves, for an integrator of low order
-SLIP = 5e-4  # m and rad a second, that its corrected steps may still miss
 
 SOLVERS = {"fatrop": fatrop.solve, "ipopt": ipopt.solve}
 
@@ -58,20 +57,8 @@ class Obca:
 
     def solve(self, solver: str, budget: Budget, max_iterations: int) -> Motion | None:
         """None if the solver did not converge."""
-        wheelbase, integrator = self._setup.limits.wheelbase, self._setup.scheme.integrator
-        for _ in range(CORRECTIONS):
-            transcription = self.transcription()
-            solution = SOLVERS[solver](transcription.problem, budget, max_iterations)
-            if not solution.converged:
-                return None
-            motion = transcription.motion(solution.values)
-            if integrator == "rk4":
-                break
-            missed = defects(motion, wheelbase, integrator) - defects(self._start.motion, wheelbase, integrator)
-            if (abs(missed).max(axis=1) <= SLIP * np.maximum(np.diff(motion.times), 0.2)).all():
-                break
-            self._start = replace(self._start, motion=motion)
-        return motion
+        solve = partial(SOLVERS[solver], budget=budget, max_iterations=max_iterations)
+        return solve_corrected(self.transcription(), self._setup.scheme.integrator, solve)
 
     def is_held_back(self, motion: Motion) -> bool:
         """Whether a solution lies at the edge of its leeway, so that another solve from it may gain more."""

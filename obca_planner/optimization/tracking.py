@@ -8,6 +8,7 @@ import numpy as np
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.options.planner import TrackingCost
+from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, Motion
 
 DOMINANCE = 25.0  # what the largest weight is scaled to, for each second; the transcription's cost then only smooths
 
@@ -19,6 +20,13 @@ def track_goal(transcription: Transcription, cost: TrackingCost) -> None:
     distance = np.linalg.norm(transcription.guess.motion.states[:, :2] - goal[:2], axis=1).max()
     scale = DOMINANCE / max(weights.max(), 1e-9) / max(distance, 1.0)
     transcription.problem.add(_tracking_block(), transcription.step_variables, np.r_[goal, scale * weights])
+
+
+def tracking_cost(motion: Motion, cost: TrackingCost) -> float:
+    """The weighted squared errors from its end, integrated over time."""
+    offsets, inputs = motion.states[:-1] - np.r_[motion.states[-1, :3], 0, 0], motion.inputs
+    squares = offsets**2 @ (cost.position, cost.position, cost.heading, cost.speed, cost.inputs)
+    return float((squares + cost.inputs * inputs[:, ACCELERATION] ** 2) @ inputs[:, DURATION])
 
 
 @cache

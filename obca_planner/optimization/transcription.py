@@ -19,8 +19,7 @@ from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.whole_pieces import Schedule
-from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, Limits, Motion, advance, turn_rate
-from obca_planner.vehicles.integrators import INTEGRATORS
+from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, Limits, Motion, step_by
 
 ACCELERATION_WEIGHT = 0.05
 STEERING_WEIGHT = 0.03
@@ -67,6 +66,10 @@ class Transcription:
         """One column, or none."""
         return self.clock[0][:, None] if self.clock else self.step_variables[:, :0]
 
+    def set_defects(self, defects: Floats) -> None:
+        """What to add to the pose (x, y, yaw) that the integrator gives for each step."""
+        self.problem.dynamics.parameters[:, -3:] = defects
+
     def motion(self, values: Floats) -> Motion:
         return Motion(values[self.problem.states[:, :5]], values[self.step_variables[:, 5:]])
 
@@ -85,30 +88,12 @@ def transcribe(start: GearedMotion, limits: Limits, freedom: Freedom, comfort: f
     extra = problem.add_variables(steps, np.full((len(steps), 1), 0.1 * comfort), 0.0, np.inf)
     constants = (limits.wheelbase or 0.0, limits.acceleration, limits.steering, limits.steering_rate, comfort)
     spans = np.where(start.gears == 0, limits.steering / limits.steering_rate, motion.inputs[:, DURATION])
-    parameters = np.column_stack([motion.inputs[:, DURATION], spans, np.tile(constants, (len(steps), 1))])
-    if scheme.integrator != "rk4":
-        parameters = np.column_stack([parameters, defects(motion, limits.wheelbase, scheme.integrator)])
+    parameters = np.column_stack([motion.inputs[:, DURATION], spans, np.tile([*constants, 0, 0, 0], (len(steps), 1))])
     block = _step_block(scheme.integrator, limits.wheelbase is not None, time_leeways is not None)
     problem.set_dynamics(block, np.hstack([problem.states[:-1], inputs, extra]), parameters)
     clock = None if time_leeways is None else (problem.states[:-1, -1], time_leeways)
     variables = np.hstack([problem.states[:-1, :5], inputs])
     return Transcription(problem, start, limits.wheelbase, variables, extra[:, 0], 0.0, clock)
-
-
-def defects(motion: Motion, wheelbase: float | None, integrator: str) -> Floats:
-    """What an integrator of low order misses of each step's pose. Adding that back makes its solution drivable."""
-    state, inputs = motion.states[:-1].T, motion.inputs.T
-    return (np.array(advance(state, inputs, wheelbase)) - _rough_step(integrator, state, inputs, wheelbase, np))[:3].T
-
-
-def _rough_step(integrator: str, state: Any, inputs: Any, wheelbase: Any, functions: Any) -> Any:
-    def rates(at: Any) -> Any:
-        yaw, speed, steering = at[2], at[3], at[4]
-        turn = turn_rate(speed, steering, wheelbase, functions)
-        rows = [speed * functions.cos(yaw), speed * functions.sin(yaw), turn, inputs[0], inputs[1]]
-        return np.array(rows) if functions is np else ca.vertcat(*rows)
-
-    return INTEGRATORS[integrator](rates, state, inputs[DURATION])
 
 
 def _state_bounds(
@@ -151,7 +136,7 @@ def _is_braking_first(start: GearedMotion) -> Any:
 @cache
 def _step_block(integrator: str, has_wheelbase: bool, clocked: bool) -> Block:
     state, others, clock = ca.SX.sym("state", 5), ca.SX.sym("others", 5), ca.SX.sym("clock", int(clocked))
-    constants, defect = ca.SX.sym("constants", 7), ca.SX.sym("defect", 0 if integrator == "rk4" else 3)
+    constants, defect = ca.SX.sym("constants", 7), ca.SX.sym("defect", 3)
     acceleration_before, acceleration, rate, duration, extra = ca.vertsplit(others)
     guess, span, wheelbase, max_acceleration, max_steering, max_rate, comfort = ca.vertsplit(constants)
     effort = (
@@ -162,11 +147,9 @@ def _step_block(integrator: str, has_wheelbase: bool, clocked: bool) -> Block:
     jerk = JERK_WEIGHT * ((acceleration - acceleration_before) / max_acceleration) ** 2 / span
     unevenness = EVEN_STEPS_WEIGHT * (duration - guess) ** 2 / span
     crowding = COMFORT_WEIGHT * span * (1 - extra / comfort) ** 2
-    model = (acceleration, rate, duration), wheelbase if has_wheelbase else None, ca
-    if integrator == "rk4":
-        after = ca.vertcat(*advance(ca.vertsplit(state), *model))
-    else:
-        after = _rough_step(integrator, state, *model) + ca.vertcat(defect, 0, 0)
+    inputs = (acceleration, rate, duration)
+    after = ca.vertcat(*step_by(integrator, ca.vertsplit(state), inputs, wheelbase if has_wheelbase else None, ca))
+    after[:3] += defect
     variables = ca.vertcat(state, acceleration_before, clock, others[1:])
     cost = duration * (1 + effort) + jerk + unevenness + crowding
     return Block.of("step", variables, ca.vertcat(constants, defect), [after, acceleration, clock + duration], cost)

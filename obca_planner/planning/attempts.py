@@ -23,8 +23,8 @@ def clear_manoeuvre(asked: Task, previous: Motion | None = None) -> Manoeuvre:
     if manoeuvre := _merely_stopping(asked):
         return manoeuvre
     for task in _tasks(asked):
-        if manoeuvre := (previous and adapted(task, previous)) or _from_scratch(task):
-            return restyled(task, manoeuvre)
+        if manoeuvre := (previous and adapted(task, previous)) or restyled(task, _quickest):
+            return manoeuvre
         previous = None
     gears = "" if asked.limits.reverse_speed else " without reversing"
     doubt = "" if asked.surroundings.spread is None else ", with room for the uncertainty"
@@ -35,7 +35,7 @@ def clear_manoeuvre(asked: Task, previous: Motion | None = None) -> Manoeuvre:
     )
 
 
-def _from_scratch(task: Task) -> Manoeuvre | None:
+def _quickest(task: Task) -> Manoeuvre | None:
     if not task.surroundings.movers:
         return find_manoeuvre(task)
     from obca_planner.planning.traffic import among_traffic

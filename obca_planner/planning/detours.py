@@ -1,14 +1,13 @@
 """Other paths, for when waiting on the first does not help: around a moving obstacle, or aside until it has passed."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from obca_planner.errors import PlanningError
 from obca_planner.geometry.distance import clearances
 from obca_planner.geometry.index import build_index, joined
 from obca_planner.geometry.mover import ORIGIN, Mover
@@ -16,10 +15,8 @@ from obca_planner.geometry.pose import Floats, Pose, place
 from obca_planner.geometry.segments import shape_segments
 from obca_planner.geometry.shapes import Polygon
 from obca_planner.optimization.whole_pieces import core_of
-from obca_planner.planning.task import Checked, Manoeuvre, Task
+from obca_planner.planning.task import Checked, Finder, Manoeuvre, Task, attempt
 from obca_planner.planning.walking import walk_past
-
-Finder = Callable[[Task], Manoeuvre | None]
 
 WINDOWS = (1.0, 3.0, 8.0, 25.0)  # s to each side of a meeting, over which a mover is taken as standing everywhere
 SLICES = 16  # of a window
@@ -68,12 +65,7 @@ def ways_aside(task: Task, direct: Manoeuvre, find: Finder) -> Iterator[Manoeuvr
 
 def _attempt(task: Task, find: Finder) -> Manoeuvre | None:
     task.budget.raise_if_spent()
-    try:
-        return find(replace(task, budget=task.budget.part(ATTEMPT_SHARE)))
-    except PlanningError as error:
-        if error.code == "cancelled":
-            raise
-        return None
+    return attempt(task, find, ATTEMPT_SHARE)
 
 
 def _avoiding(task: Task, tracks: list[shapely.Polygon]) -> Task:

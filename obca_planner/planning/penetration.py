@@ -18,7 +18,7 @@ from obca_planner.planning.attempts import clear_manoeuvre
 from obca_planner.planning.depth import worst_intrusion
 from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.scene import Scene
-from obca_planner.planning.task import Manoeuvre, Task
+from obca_planner.planning.task import Manoeuvre, Task, attempt
 from obca_planner.vehicles.bicycle import Motion
 from obca_planner.vehicles.vehicle import Shape
 
@@ -37,7 +37,7 @@ def least_intrusive(task: Task, refusal: PlanningError) -> Manoeuvre:
         task.budget.raise_if_cancelled()
         raise PlanningError(refusal.code, f"{refusal} Nor is there a way that reaches in by {deepest:.2g} m or less.")
     found = [fallback]
-    if task.settings.method == "obca" and (thin := _try(_thinned(task, depth, "obca"), 0.5)):
+    if task.settings.method == "obca" and (thin := attempt(_thinned(task, depth, "obca"), clear_manoeuvre, 0.5)):
         setup = Refiner(task, Motion.standing(task.start)).setup._replace(soft=True)
         judge = Refiner(_thinned(task, deepest, "obca"), Motion.standing(task.start))
         checked = judge.settle(GearedMotion.of(thin.checked.motion), setup, SETTLINGS) if thin.optimized else None
@@ -49,24 +49,15 @@ def least_intrusive(task: Task, refusal: PlanningError) -> Manoeuvre:
 
 
 def _least_depth(task: Task, deepest: float) -> tuple[float, Manoeuvre | None]:
-    best = _try(_thinned(task, deepest, "search"), 0.4)
+    best = attempt(_thinned(task, deepest, "search"), clear_manoeuvre, 0.4)
     too_little, enough, misses = 0.0, deepest, 0
     while best and misses < MISSES and enough - too_little > RESOLUTION * deepest:
         depth = (too_little + enough) / 2
-        if other := _try(_thinned(task, depth, "search"), SEARCH_SHARE):
+        if other := attempt(_thinned(task, depth, "search"), clear_manoeuvre, SEARCH_SHARE):
             best, enough = other, depth
         else:
             too_little, misses = depth, misses + 1
     return enough, best
-
-
-def _try(task: Task, share: float) -> Manoeuvre | None:
-    try:
-        return clear_manoeuvre(replace(task, budget=task.budget.part(share)))
-    except PlanningError as error:
-        if error.code == "cancelled":
-            raise
-        return None
 
 
 def _thinned(task: Task, depth: float, method: str) -> Task:

@@ -21,6 +21,7 @@ TRIAL_ITERATIONS = 40  # for a guess that may well lead to no solution
 SHUFFLE_LEG, SHORT_LEG, VANISHED_LEG = 0.2, 0.05, 0.003  # of the body's length
 LONG_SHUFFLE = 6  # legs
 PRUNINGS = 4
+EULER_STEP = 0.25  # s; over a longer step, its errors are too large to correct
 
 
 class _Optimum(NamedTuple):
@@ -37,14 +38,14 @@ class Refiner:
 
     def optimize(self, guess: GearedMotion) -> Checked | None:
         """None if no attempt passes the verifier."""
-        first, second = solver_order(self.task.settings.solver)
+        (first, second), guess = solver_order(self.task.settings.solver), self._for_integrator(guess)
         for solver, caution in ((first, 1.0), (first, 4.0), (second, 2.0)):
             if optimum := self._solve(Obca(self.setup, guess, caution), guess, solver, ITERATIONS):
                 return self._pruned(optimum, solver)
         return None
 
     def try_briefly(self, guess: GearedMotion) -> Checked | None:
-        solver = solver_order(self.task.settings.solver)[0]
+        solver, guess = solver_order(self.task.settings.solver)[0], self._for_integrator(guess)
         optimum = self._solve(Obca(self.setup, guess), guess, solver, TRIAL_ITERATIONS)
         return self._pruned(optimum, solver) if optimum else None
 
@@ -75,6 +76,9 @@ class Refiner:
         task, settings = self.task, self.task.settings
         scheme = Scheme() if settings.step else Scheme(settings.integrator)
         return Setup(task.space, task.surroundings, task.limits, settings.formulation, scheme)
+
+    def _for_integrator(self, guess: GearedMotion) -> GearedMotion:
+        return guess.in_steps_of(EULER_STEP) if self.setup.scheme.integrator == "euler" else guess
 
     def _solve(self, problem: Obca, guess: GearedMotion, solver: str, iterations: int) -> _Optimum | None:
         task = self.task

@@ -1,38 +1,75 @@
 """The fixed step and the tracking cost. Both start from the quickest manoeuvre, which says how many steps it takes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from obca_planner.errors import PlanningError, invalid_input
 from obca_planner.optimization.legs import GearedMotion
+from obca_planner.optimization.tracking import tracking_cost
 from obca_planner.optimization.transcription import Scheme
 from obca_planner.planning.refinement import Refiner
-from obca_planner.planning.task import Checked, Manoeuvre, Task
+from obca_planner.planning.task import Checked, Finder, Manoeuvre, Task, attempt
 from obca_planner.vehicles.bicycle import SPEED, Motion
 
 STRETCH = 1.03  # steps of one length cannot change gear or stop accelerating at just the right instant
 MOST_STEPS = 5_000
 SETTLINGS = 12
+JITTER = 0.02  # of the body's length
 
 
-def restyled(task: Task, quickest: Manoeuvre) -> Manoeuvre:
-    """Where that fails, the quickest stands in, marked as not optimised."""
-    settings, needed = task.settings, quickest.checked.trajectory.duration
-    if not (settings.step or settings.cost == "tracking") or len(quickest.checked.trajectory) == 1:
+def restyled(task: Task, find: Finder) -> Manoeuvre | None:
+    """None if `find` has no way. Where only the restyling fails, the quickest stands in, marked as not optimised."""
+    quickest, settings = find(task), task.settings
+    if quickest is None or not (settings.step or settings.cost == "tracking") or len(quickest.checked.trajectory) == 1:
         return quickest
-    refiner, fixed = Refiner(task, Motion.standing(task.start)), bool(settings.step)
-    tracking = task.scene.scenario.tracking if settings.cost == "tracking" else None
-    setup = refiner.setup._replace(scheme=Scheme(settings.integrator, fixed, fixed), tracking=tracking)
-    guess = _in_even_steps(task, quickest.checked) if fixed else GearedMotion.of(quickest.checked.motion)
-    if checked := refiner.settle(guess, setup, SETTLINGS):
-        return quickest._replace(checked=checked, optimized=True)
+    results = [
+        seed._replace(checked=checked, optimized=True)
+        for seed in (quickest, *_slower_seeds(task, find))
+        if (checked := _solved(task, seed.checked))
+    ]
     task.budget.raise_if_cancelled()
-    if 0 < settings.horizon < needed:
+    if results:
+        return min(results, key=lambda each: tracking_cost(each.checked.motion, task.scene.scenario.tracking))
+    if 0 < settings.horizon < (needed := quickest.checked.trajectory.duration):
         raise PlanningError(
             "no_path", f"the manoeuvre takes {needed:.1f} s, but planner.horizon is {settings.horizon:g} s. Raise it."
         )
     return quickest._replace(optimized=False)
+
+
+def _slower_seeds(task: Task, find: Finder) -> list[Manoeuvre]:
+    """A fast vehicle would drive a loop to save a stop. The tracking cost would not, so plan for a slow one too."""
+    limits, slow = task.limits, math.sqrt(task.limits.acceleration * task.body_length)
+    if task.settings.cost != "tracking" or limits.speed <= slow:
+        return []
+    limits = limits._replace(speed=slow, reverse_speed=min(limits.reverse_speed, slow))
+    other = attempt(replace(task, limits=limits), find, 0.3)
+    return [other] if other else []
+
+
+def _solved(task: Task, seed: Checked) -> Checked | None:
+    refiner, settings = Refiner(task, Motion.standing(task.start)), task.settings
+    setup = refiner.setup._replace(tracking=task.scene.scenario.tracking if settings.cost == "tracking" else None)
+    if not settings.step:
+        return refiner.settle(GearedMotion.of(seed.motion), setup, SETTLINGS)
+    scheme = Scheme(settings.integrator, fixed_steps=True, free_gears=True)
+    checked = refiner.settle(_in_even_steps(task, seed), setup._replace(scheme=scheme), SETTLINGS)
+    if checked and (steady := _without_jitter(task, checked.motion)):
+        return refiner.settle(steady, setup._replace(scheme=scheme._replace(free_gears=False)), 1) or checked
+    return checked
+
+
+def _without_jitter(task: Task, motion: Motion) -> GearedMotion | None:
+    """With each tiny leg in the gear of the leg before it. None if there is no such leg."""
+    travels = (motion.states[:-1, SPEED] + motion.states[1:, SPEED]) / 2 * np.diff(motion.times)
+    gears = np.where(travels < 0, -1, 1)
+    legs = np.cumsum(np.r_[False, np.diff(gears) != 0])
+    real = np.flatnonzero(np.bincount(legs, abs(travels))[legs] > JITTER * task.body_length)
+    if len(real) in (0, len(gears)):
+        return None
+    return GearedMotion(motion, gears[real[(np.searchsorted(real, np.arange(len(gears)), side="right") - 1).clip(0)]])
 
 
 def _in_even_steps(task: Task, quickest: Checked) -> GearedMotion:

@@ -17,7 +17,9 @@ LEAST_STEPS = 4
 
 def adapted(task: Task, previous: Motion) -> Manoeuvre | None:
     """None if the change is too large, or the optimiser does not soon find a verified solution."""
-    if task.settings.method != "obca" or task.settings.step or len(previous.inputs) < LEAST_STEPS:
+    if (task.settings.method, task.settings.cost, task.settings.step) != ("obca", "time", 0):
+        return None
+    if len(previous.inputs) < LEAST_STEPS:
         return None
     with task.stopwatch.timing("optimize"):
         guess = _bent(task, _rest_of(task, previous))

@@ -1,7 +1,7 @@
 """One start and goal in the scene's frame, with what every stage needs to work on them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obca_planner.budget import Budget
+from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.space import Space
 from obca_planner.geometry.surroundings import Surroundings
@@ -109,3 +110,16 @@ class Task:
             shortfalls = np.zeros(len(motion.inputs))
             np.maximum.at(shortfalls, steps, verdict.shortfalls)
             return Checked(motion, trajectory, verdict.clearance, not verdict.faults, shortfalls)
+
+
+Finder = Callable[[Task], Manoeuvre | None]
+
+
+def attempt(task: Task, find: Finder, share: float) -> Manoeuvre | None:
+    """One of several tries, in a share of the time that is left. None however it fails, unless it is cancelled."""
+    try:
+        return find(replace(task, budget=task.budget.part(share)))
+    except PlanningError as error:
+        if error.code == "cancelled":
+            raise
+        return None

@@ -4,10 +4,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from obca_planner.errors import PlanningError
-from obca_planner.planning.detours import Finder, first_meeting, ways_around, ways_aside
+from obca_planner.planning.detours import first_meeting, ways_around, ways_aside
 from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.retiming import Timing, earliest_timing
-from obca_planner.planning.task import Manoeuvre, Task
+from obca_planner.planning.task import Finder, Manoeuvre, Task
 from obca_planner.vehicles.bicycle import Motion
 
 SPACINGS = (0.06, 0.015)  # of the body's width; the finer is for a mover that passes close to an end

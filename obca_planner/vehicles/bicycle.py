@@ -11,6 +11,7 @@ import numpy as np
 from obca_planner.geometry.pose import Floats
 from obca_planner.vehicles.car import Car, CarState
 from obca_planner.vehicles.differential import DifferentialDrive
+from obca_planner.vehicles.integrators import INTEGRATORS
 
 X, Y, YAW, SPEED, STEERING = range(5)
 ACCELERATION, STEERING_RATE, DURATION = range(3)
@@ -109,3 +110,18 @@ def advance(state: Any, inputs: Any, wheelbase: Any, functions: Any = np) -> tup
     dx = integral([v * functions.cos(heading) for v, heading in zip(speeds, yaws, strict=True)])
     dy = integral([v * functions.sin(heading) for v, heading in zip(speeds, yaws, strict=True)])
     return x + dx, y + dy, yaws[2], speeds[2], steerings[2]
+
+
+def step_by(integrator: str, state: Any, inputs: Any, wheelbase: Any, functions: Any = np) -> tuple[Any, ...]:
+    """`advance`, by the integrator of that name."""
+    if integrator == "rk4":
+        return advance(state, inputs, wheelbase, functions)
+    stacked = np.array if functions is np else functions.vcat
+
+    def rates(at: Any) -> Any:
+        yaw, speed = at[YAW], at[SPEED]
+        turn = turn_rate(speed, at[STEERING], wheelbase, functions)
+        return stacked([speed * functions.cos(yaw), speed * functions.sin(yaw), turn, *inputs[:DURATION]])
+
+    after = INTEGRATORS[integrator](rates, stacked(state), inputs[DURATION])
+    return tuple(after[row] for row in range(5))
