@@ -106,17 +106,20 @@ def _refuges(task: Task, direct: Checked) -> Iterator[Pose]:
     positions = place(np.column_stack([0 * asides, asides]), bases).reshape(-1, 2)
     poses = np.column_stack([positions, bases[:, 2].repeat(len(asides))])
     rooms = clearances(task.space.obstacles, body, poses, margin + width / 4) - margin
-    poses, rooms = poses[rooms > 0.02 * width], rooms[rooms > 0.02 * width]
+    sides = (rooms > 0).reshape(len(bases), -1)
+    for side in (sides[:, len(asides) // 2 :], sides[:, len(asides) // 2 :: -1]):
+        side[:] = np.logical_and.accumulate(side, axis=1)  # what lies behind a wall may be out of reach
+    poses, rooms = poses[sides.ravel()], rooms[sides.ravel()]
 
     times = np.linspace(0, rows.duration + LOOK_AHEAD, 8 * SLICES)
     tracks = np.concatenate([_track(mover, times, margin + BERTH * width) for mover in task.surroundings.movers])
     costs = np.hypot(*(poses[:, :2] - task.start[:2]).T) - 8 * rooms
     costs[shapely.STRtree(tracks).query(_bodies(task, poses), "intersects")[0]] = np.inf
-    taken: list[Pose] = []
+    taken = [task.start.pose]
     for row in np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]:
         pose = Pose(*poses[row].tolist())
-        if all(math.dist(pose[:2], each[:2]) > length for each in taken) and task.scene.clearance(pose, margin):
+        if all(math.dist(pose[:2], each[:2]) > length / 2 for each in taken) and task.scene.clearance(pose, 1):
             yield pose
             taken.append(pose)
-            if len(taken) == REFUGES:
+            if len(taken) > REFUGES:
                 return

@@ -38,7 +38,7 @@ def verify(
     if faults := row_faults(trajectory.columns):
         return Verdict(faults, np.zeros(len(trajectory) - 1), 0.0)
     limits, states = Limits.of(vehicle, 0.0), trajectory.states
-    faults = _end_faults(states, start, goal, limits) + _motion_faults(trajectory.t, states, limits)
+    faults = _end_faults(states, start, goal, limits) + motion_faults(trajectory.t, states, limits)
     poses, required = trajectory.poses, _required(space, trajectory)
     resolution = 0.02 * space.body.half_width
     shortfalls, least = walk(space.obstacles, space.body, poses, required, resolution)
@@ -90,7 +90,7 @@ def _end_faults(states: Floats, start: CarState, goal: Pose, limits: Limits) -> 
     return [f"the {name} is missed" for name, error in errors.items() if abs(error).max() > END_TOLERANCE]
 
 
-def _motion_faults(t: Floats, states: Floats, limits: Limits) -> list[str]:
+def motion_faults(t: Floats, states: Floats, limits: Limits) -> list[str]:
     if len(t) < 2:
         return []
     intervals, changes = np.diff(t), np.diff(states, axis=0)
