@@ -41,7 +41,7 @@ class FlightTrajectory:
 
     @property
     def speed(self) -> Floats:
-        return np.linalg.norm(self.vehicle.positions(self.vehicle.rates(self.states, self.inputs)), axis=1)
+        return np.linalg.norm(self.vehicle.velocities(self.states, self.inputs), axis=1)
 
     @property
     def duration(self) -> float:

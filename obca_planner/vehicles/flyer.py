@@ -78,7 +78,7 @@ class Flyer(SettingGroup, ABC):
         return lower, upper
 
     def positions(self, states: Floats) -> Floats:
-        """x, y and z (..., 3) out of states, or the velocity out of their rates."""
+        """x, y and z (..., 3) out of states."""
         positions = np.zeros((*states.shape[:-1], 3))
         positions[..., : len(self.position)] = states[..., self.numbers_of(self.position)]
         return positions
@@ -88,6 +88,9 @@ class Flyer(SettingGroup, ABC):
         attitudes = np.zeros((*states.shape[:-1], 3))
         attitudes[..., 3 - len(self.attitude) :] = states[..., self.numbers_of(self.attitude)]
         return attitudes
+
+    def velocities(self, states: Floats, inputs: Floats) -> Floats:
+        return self.positions(self.rates(states, inputs))
 
     def rates(self, states: Floats, inputs: Floats) -> Floats:
         """The rate of change of each row of `states`."""

@@ -1,0 +1,1 @@
+"""The stage-wise problem of a vehicle in three dimensions."""

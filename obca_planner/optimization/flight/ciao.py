@@ -1,0 +1,50 @@
+"""CIAO in three dimensions: the paper's problem (5), with the goal as its reference and as its last state."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from obca_planner.geometry.balls import Balls, sampling_margin
+from obca_planner.geometry.pose import Ints
+from obca_planner.optimization.ciao import FEASIBLE, Ciao, point_avoidance
+from obca_planner.optimization.flight.course import Course
+from obca_planner.optimization.flight.transcription import FlightTranscription
+from obca_planner.optimization.problem import Problem, Solution
+from obca_planner.optimization.reference_cost import add_reference_cost
+
+GROWTH = 10.0  # of the weights, from the first step to the last
+ANGLE_WEIGHT = 0.3
+EFFORT_WEIGHT = 0.03
+SLACK_WEIGHT = 30.0  # times what the whole trajectory gains by a metre
+REACH = 16  # margins, that a ball's centre may move
+
+
+def between_samples(course: Course, step: float) -> float:
+    """The paper's margin (7)."""
+    return float(sampling_margin(course.top_speed, course.vehicle.peak_acceleration, step)) + FEASIBLE
+
+
+def ciao_for(transcription: FlightTranscription, allowance: float, solve: Callable[[Problem], Solution]) -> Ciao:
+    """Adds the cost to the transcription. The body counts as the ball that holds it."""
+    course, guess, inner = transcription.course, transcription.guess, transcription.points[1:-1]
+    vehicle, points = course.vehicle, course.points(guess.states)
+    span = np.linalg.norm(points - points[-1], axis=1).max() + vehicle.max_speed**2 / vehicle.agility
+    _add_cost(transcription, span)
+    usual = vehicle.semi_axes.max() + course.margin + between_samples(course, guess.durations[0]) + allowance
+    caps, weight = course.airspace.distance(points[[0, -1]])[0] - FEASIBLE, SLACK_WEIGHT * len(inner) / span
+
+    def avoid(problem: Problem) -> tuple[Balls, Ints]:
+        margins = course.capped_near_ends(problem.guess[inner], usual, caps)
+        return point_avoidance(inner, course.airspace.distance, margins, max(REACH * usual, span), weight)(problem)
+
+    return Ciao(transcription.problem, avoid, solve)
+
+
+def _add_cost(transcription: FlightTranscription, span: float) -> None:
+    course, problem, growth = transcription.course, transcription.problem, GROWTH ** (1 / len(transcription.inputs))
+    add_reference_cost(problem, transcription.points[:-1], course.points(course.ends[1]), span**-2, growth=growth)
+    if angles := course.vehicle.numbers_of(course.vehicle.attitude):
+        variables, every = transcription.states[:-1, angles], tuple(range(len(angles)))
+        add_reference_cost(problem, variables, course.ends[1, angles], ANGLE_WEIGHT, every, growth)
+    variables, reference, weights = transcription.efforts()
+    add_reference_cost(problem, variables, reference, EFFORT_WEIGHT * weights)

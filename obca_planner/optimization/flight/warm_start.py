@@ -1,0 +1,75 @@
+"""From a path of straight legs to a motion that obeys the dynamics and follows it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from obca_planner.geometry.polyline import points_at, stations_of
+from obca_planner.geometry.pose import Floats
+from obca_planner.optimization.flight.course import Course, FlightMotion, checked_step_count
+from obca_planner.optimization.flight.transcription import FIXED, FlightTranscription, transcribe
+from obca_planner.optimization.reference_cost import add_reference_cost
+
+SPEED_SHARE, AGILITY_SHARE = 0.9, 0.6
+POINTS_A_LEG = 24
+LEAST_STEPS = 12
+STEPS_A_RADIAN = 8  # a usual step is about the time that a fifth of a radian takes
+PAUSE = 2  # usual steps at an end at rest, for a vehicle that has to lean before it moves
+EFFORT_WEIGHT = 0.05
+
+
+class TimedPath(NamedTuple):
+    times: Floats
+    points: Floats
+
+
+def timed(course: Course, path: Floats, rounding: float, slowness: float) -> TimedPath:
+    """At speeds that would cut no corner by more than `rounding`, and `slowness` times slower than seems possible."""
+    vehicle, corners = course.vehicle, stations_of(path)
+    stations = np.interp(np.arange((len(path) - 1) * POINTS_A_LEG + 1) / POINTS_A_LEG, np.arange(len(path)), corners)
+    speeds = _speeds(course, path, stations, rounding, slowness)
+    times = np.r_[0.0, np.cumsum(2 * np.diff(stations) / np.maximum(speeds[:-1] + speeds[1:], 1e-9))]
+    before, after = PAUSE * vehicle.usual_step * ~course.end_velocities.any(axis=1) + 1e-9
+    times = np.r_[0.0, times + before, times[-1] + before + after]
+    turn = abs(np.diff(vehicle.attitudes(course.ends), axis=0)).max()
+    least = (LEAST_STEPS + STEPS_A_RADIAN * turn) * vehicle.usual_step * slowness
+    return TimedPath(times * max(1.0, least / times[-1]), points_at(path, corners, np.r_[0.0, stations, stations[-1]]))
+
+
+def _speeds(course: Course, path: Floats, stations: Floats, rounding: float, slowness: float) -> Floats:
+    acceleration = AGILITY_SHARE * course.vehicle.agility / slowness**2
+    squares = np.full(len(stations), (SPEED_SHARE * course.top_speed / slowness) ** 2)
+    directions = np.diff(path, axis=0) / np.diff(stations_of(path))[:, None]
+    half_cosines = np.sqrt(np.clip((1 + (directions[:-1] * directions[1:]).sum(axis=1)) / 2, 0, 1 - 1e-9))
+    corners = slice(POINTS_A_LEG, -1, POINTS_A_LEG)
+    squares[corners] = np.minimum(squares[corners], acceleration * rounding * half_cosines / (1 - half_cosines))
+    squares[[0, -1]] = ends = (course.end_velocities**2).sum(axis=1)
+    gained = 2 * acceleration * stations
+    rising = np.minimum.accumulate(squares - gained) + gained
+    falling = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
+    braking = 2 * course.vehicle.agility * np.array([stations, stations[-1] - stations])
+    return np.sqrt(np.maximum(np.minimum(rising, falling), (ends[:, None] - braking).max(axis=0)).clip(0))
+
+
+def rough_motion(course: Course, path: TimedPath, step: float, count: int = 0) -> FlightMotion:
+    """The positions along the path, with every other state going evenly from the start to the goal.
+
+    With a `count` of steps, the path is hurried to fit, or waits at the goal.
+    """
+    vehicle, count = course.vehicle, checked_step_count(count or math.ceil(path.times[-1] / step))
+    times = np.linspace(0.0, max(count * step, path.times[-1]), count + 1)
+    states = points_at(course.ends, path.times[[0, -1]], times)
+    points = points_at(path.points, path.times, times) + course.airspace.origin
+    states[:, vehicle.numbers_of(vehicle.position)] = points[:, : len(vehicle.position)]
+    return FlightMotion(states, np.tile(course.resting_inputs, (count, 1)), np.full(count, step))
+
+
+def following(course: Course, rough: FlightMotion, swept: bool) -> FlightTranscription:
+    """The problem of keeping to the rough motion's positions. `swept` only chooses which compiled blocks it uses."""
+    transcription = transcribe(course, rough, FIXED if swept else None)
+    easy_miss = course.vehicle.agility * course.vehicle.usual_step**2
+    add_reference_cost(transcription.problem, transcription.points, course.points(rough.states), easy_miss**-2)
+    variables, reference, weights = transcription.efforts()
+    add_reference_cost(transcription.problem, variables, reference, EFFORT_WEIGHT * weights)
+    return transcription

@@ -1,0 +1,125 @@
+"""The check that every flight has to pass. It reads only the rows, the vehicle and the original solids."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from obca_planner.flight.trajectory import FlightTrajectory
+from obca_planner.geometry.polyline import points_at
+from obca_planner.geometry.pose import Floats, Ints, wrap_angle
+from obca_planner.optimization.flight.course import Course
+from obca_planner.planning.flight.sampling import integrated
+from obca_planner.planning.result import Penetration
+from obca_planner.planning.verifier import (
+    END_TOLERANCE,
+    END_ZONE,
+    LIMIT_TOLERANCE,
+    Verdict,
+    clearance_faults,
+    row_faults,
+    slips_too_much,
+)
+from obca_planner.vehicles.flyer import Flyer
+
+FINE_STEP = 0.1  # of the vehicle's usual step
+LEAST_FINE_STEPS = 4  # between two rows
+CHORD = 0.01  # m that any point of the body may move between two poses that are checked
+
+
+class Findings(NamedTuple):
+    """A verdict, and what a repair needs to know of it."""
+
+    verdict: Verdict
+    off_model: bool = False
+    over_limits: bool = False
+    nearest: Penetration | None = None  # set only where the clearance is the one fault
+
+
+def verify(course: Course, trajectory: FlightTrajectory) -> Findings:
+    vehicle, intervals = course.vehicle, np.diff(trajectory.t)
+    if faults := row_faults(trajectory.columns):
+        return Findings(Verdict(faults, np.zeros(len(intervals)), 0.0), off_model=True)
+    count = max(LEAST_FINE_STEPS, int(np.ceil(intervals.max(initial=0) / (FINE_STEP * vehicle.usual_step))))
+    fine = integrated(vehicle, trajectory.states, trajectory.inputs, np.r_[intervals, 0.0] / count, count)
+    if not np.isfinite(fine).all():
+        return Findings(Verdict(["the dynamics are not finite between two rows"], 0 * intervals, 0.0), off_model=True)
+    velocities = vehicle.velocities(fine.reshape(-1, fine.shape[2]), trajectory.inputs.repeat(count + 1, axis=0))
+    slips = trajectory.states[1:] - fine[:-1, -1]
+    model_faults, limit_faults = _model_faults(trajectory, slips), _limit_faults(trajectory, fine, velocities)
+    faults = _end_faults(course, trajectory) + model_faults + limit_faults
+    if faults:
+        return Findings(Verdict(faults, 0 * intervals, 0.0), bool(model_faults), bool(limit_faults))
+    shortfalls, least, nearest = _clearance(course, trajectory, fine, slips)
+    faults = clearance_faults(trajectory.t, shortfalls)
+    return Findings(Verdict(faults, shortfalls[:-1], least), nearest=nearest if faults else None)
+
+
+def state_errors(vehicle: Flyer, states: Floats, wanted: Floats) -> Floats:
+    errors, angles = states - wanted, vehicle.numbers_of(vehicle.attitude)
+    errors[..., angles] = wrap_angle(errors[..., angles])
+    return abs(errors)
+
+
+def _end_faults(course: Course, trajectory: FlightTrajectory) -> list[str]:
+    errors = state_errors(course.vehicle, trajectory.states[[0, -1]], course.ends).max(axis=1)
+    return [f"the {end} is missed" for end, error in zip(("start", "goal"), errors, strict=True) if error > END_TOLERANCE]
+
+
+def _model_faults(trajectory: FlightTrajectory, slips: Floats) -> list[str]:
+    columns = zip(trajectory.vehicle.states, slips.T, strict=True) if len(slips) else ()
+    return [f"{name} leaves the dynamics" for name, column in columns if slips_too_much(trajectory.t, column)]
+
+
+def _limit_faults(trajectory: FlightTrajectory, fine: Floats, velocities: Floats) -> list[str]:
+    vehicle = trajectory.vehicle
+    columns = dict(zip(vehicle.states + vehicle.inputs, (*fine.T, *trajectory.inputs.T), strict=True))
+    faults = []
+    for name, (low, high) in vehicle.ranges.items():
+        grace = (LIMIT_TOLERANCE - 1) * (high - low) / 2 if np.isfinite(high - low) else END_TOLERANCE
+        if columns[name].min() < low - grace or columns[name].max() > high + grace:
+            faults.append(f"{name} exceeds its limit")
+    too_fast = not np.linalg.norm(velocities, axis=1).max() <= vehicle.max_speed * LIMIT_TOLERANCE
+    return faults + ["max_speed is exceeded"] * too_fast
+
+
+def _clearance(
+    course: Course, trajectory: FlightTrajectory, fine: Floats, slips: Floats
+) -> tuple[Floats, float, Penetration]:
+    """By how much the margin is missed after each row, the least clearance, and where the miss is worst."""
+    vehicle, airspace, count = course.vehicle, course.airspace, fine.shape[1] - 1
+    points, attitudes = course.points(fine), vehicle.attitudes(fine)
+    # Between two fine steps the true motion leaves the chord by an eighth of the second difference; allow twice that.
+    oblateness = np.ptp(vehicle.semi_axes)
+    bulges = (_greatest_norm(np.diff(points, 2, axis=1)) + oblateness * _greatest_turn(np.diff(attitudes, 2, axis=1))) / 4
+    jumps = np.linalg.norm(vehicle.positions(slips), axis=1) + oblateness * abs(vehicle.attitudes(slips)).sum(axis=1)
+    poses = np.concatenate([points, attitudes], axis=2)
+    poses = np.vstack([poses[:, :-1].reshape(-1, 6), poses[-1, -1]])
+    turn_reach = 0.0 if airspace.is_ball else 2 * vehicle.semi_axes.max()
+    places = _places(poses, turn_reach)
+    poses, rows = points_at(poses, np.arange(len(poses)), places), (places[:-1] // count).astype(int)
+    clearances, solids = airspace.swept_clearance(poses[:, :3], poses[:, 3:], course.margin + CHORD)
+    clearances -= (bulges + np.r_[jumps, 0.0])[rows] + turn_reach * abs(np.diff(poses[:, 3:], axis=0)).sum(axis=1) ** 2 / 8
+    required = course.capped_near_ends(poses[:, :3], course.margin, course.end_margins, END_ZONE)
+    misses = np.maximum(required[:-1], required[1:]) - clearances
+    shortfalls = np.zeros(len(trajectory))
+    np.maximum.at(shortfalls, rows, misses)
+    worst = int(np.where(misses > 0, clearances, np.inf).argmin())
+    time = float(np.interp(places[worst] / count, np.arange(len(trajectory)), trajectory.t))
+    nearest = Penetration(max(-float(clearances[worst]), 0.0), time, airspace.obstacle_number(solids[worst]))
+    return shortfalls, float(clearances.min()), nearest
+
+
+def _greatest_norm(vectors: Floats) -> Floats:
+    return np.linalg.norm(vectors, axis=2).max(axis=1)
+
+
+def _greatest_turn(angles: Floats) -> Floats:
+    return abs(angles).sum(axis=2).max(axis=1)
+
+
+def _places(poses: Floats, turn_reach: float) -> Floats:
+    """Fractional row numbers of `poses`, which cut the way between them into chords."""
+    moves = np.diff(poses, axis=0)
+    travels = np.linalg.norm(moves[:, :3], axis=1) + turn_reach * abs(moves[:, 3:]).sum(axis=1)
+    counts: Ints = np.maximum(np.ceil(travels / CHORD), 1).astype(np.int64)
+    return np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], np.arange(len(poses)))
