@@ -7,7 +7,6 @@ from obca_planner.control.controller import Controller
 from obca_planner.control.follower import Follower
 from obca_planner.control.robot_follower import RobotFollower
 from obca_planner.control.settings import FollowerSettings
-from obca_planner.errors import invalid_input
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.car import Car
 
@@ -22,5 +21,7 @@ def make_controller(
     """
     vehicle = scenario.vehicle
     if scenario.controller.method != "lqr":
-        raise invalid_input(f"controller.method is {scenario.controller.method}, which has not landed yet.")
+        from obca_planner.control.receding import RecedingController  # which loads numba and CasADi
+
+        return RecedingController(scenario, settings, solver, realtime)
     return Follower(vehicle, settings) if isinstance(vehicle, Car) else RobotFollower(vehicle, settings)

@@ -14,6 +14,7 @@ from obca_planner.scenario import Scenario, Vehicle
 from obca_planner.trajectory import RESTING_SPEED, PlanarTrajectory
 
 TOUCH = 1e-6  # m
+RESTING_YAW_RATE = 0.01  # rad/s
 
 
 class Contact(NamedTuple):
@@ -36,28 +37,33 @@ def find_contacts(scenario: Scenario, driven: PlanarTrajectory) -> tuple[Contact
         contacts += [] if time is None else [Contact(time, None, True)]
     if scenario.moving_obstacles:
         twists = [to_twist(Command(*rates), scenario.vehicle) for rates in driven.states[:, 3:].tolist()]
-        moving = (np.abs(twists) > RESTING_SPEED).any(axis=1)
+        moving = (np.abs(twists) > (RESTING_SPEED, RESTING_YAW_RATE)).any(axis=1)
     for number, obstacle in enumerate(scenario.obstacles):
         if isinstance(obstacle, Moving):
-            touching = gaps(scenario.vehicle, driven.poses, obstacle, driven.t) <= TOUCH
+            touching = _gaps(scenario.vehicle, driven.poses, obstacle, driven.t) <= TOUCH
             spans = np.flatnonzero(np.diff(touching, prepend=False, append=False)).reshape(-1, 2)
             contacts += [Contact(float(driven.t[first]), number, bool(moving[first:end].any())) for first, end in spans]
     return tuple(sorted(contacts, key=lambda contact: contact.time))
 
 
-def gaps(vehicle: Vehicle, poses: Floats, obstacle: Moving, times: Floats) -> Floats:
+def _gaps(vehicle: Vehicle, poses: Floats, obstacle: Moving, times: Floats) -> Floats:
     """The distance from the body at each pose to the obstacle at each time. It is 0 or less where they touch."""
     frames = obstacle.frames(times)
     offsets = ((poses[:, :2] - frames[:, :2]) @ (1, 1j)) * np.exp(-1j * frames[:, 2])
     seen = np.column_stack([offsets.real, offsets.imag, poses[:, 2] - frames[:, 2]])
-    body, (core, radius) = vehicle.geometry, _core(obstacle.shape)
+    (bodies, own_radius), (core, radius) = bodies_at(vehicle, seen), core_of(obstacle.shape)
+    return shapely.distance(bodies, core) - own_radius - radius
+
+
+def bodies_at(vehicle: Vehicle, poses: Floats) -> tuple[Any, float]:
+    """The body at each pose, as `core_of` gives a shape."""
+    body = vehicle.geometry
     if body.is_disc:
-        centers = place(np.array([(body.disc_x, body.disc_y)]), seen)[:, 0]
-        return shapely.distance(shapely.points(centers), core) - radius - body.disc_radius
-    return shapely.distance(shapely.polygons(place(vehicle.outline, seen)), core) - radius
+        return shapely.points(place(np.array([(body.disc_x, body.disc_y)]), poses)[:, 0]), body.disc_radius
+    return shapely.polygons(place(vehicle.outline, poses)), 0.0
 
 
-def _core(shape: Obstacle) -> tuple[Any, float]:
+def core_of(shape: Obstacle) -> tuple[Any, float]:
     """A shape as all that lies within a radius of a geometry."""
     if isinstance(shape, Circle):
         return shapely.points(shape.center), shape.radius

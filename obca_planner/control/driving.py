@@ -65,7 +65,7 @@ def drive(
     controller.observe(vehicle.odometry(0.0))
     controller.see(0.0, scenario.obstacles, scenario.map)
     controller.follow(trajectory.poses, trajectory.t, start=0.0 if scenario.moving_obstacles else None)
-    states, solves = _run(controller, vehicle)
+    states, solves = _run(controller, vehicle, scenario)
 
     driven, status, (x, y, yaw) = _as_trajectory(states), controller.status, trajectory.poses[-1]
     return DriveResult(
@@ -80,12 +80,18 @@ def drive(
     )
 
 
-def _run(controller: Controller[Any, Any], vehicle: SimulatedVehicle) -> tuple[list[State], list[Solve]]:
+def _run(
+    controller: Controller[Any, Any], vehicle: SimulatedVehicle, scenario: Scenario
+) -> tuple[list[State], list[Solve]]:
     """Until the controller arrives or stops, as its supervision makes sure that it does."""
     states, tick = [vehicle.state], 0
     solves: list[Solve] = []
     while controller.is_active:
-        vehicle.command_twist(*to_twist(controller.step(tick * CONTROL_PERIOD), vehicle.model))
+        now = tick * CONTROL_PERIOD
+        if controller.sees_obstacles and scenario.moving_obstacles:
+            moved = [each.since(now) for each in scenario.moving_obstacles]
+            controller.see(now, [*scenario.static_obstacles, *moved], scenario.map)
+        vehicle.command_twist(*to_twist(controller.step(now), scenario.vehicle))
         if controller.solves and not (solves and solves[-1] is controller.solves[-1]):
             solves.append(controller.solves[-1])
         for _ in range(ROWS_PER_PERIOD):

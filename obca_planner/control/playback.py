@@ -36,6 +36,12 @@ class Playback:
             return self._command
         return Command(self._command.speed, self._command_at(self.time + pace * steering_lead).steering)
 
+    def pace_to_stop_in(self, seconds: float, dt: float) -> float:
+        """The fastest pace at which, after `dt`, braking takes no longer than `seconds`."""
+        rates = self.timetable.at(self.time + self.pace * dt)[3:]
+        longest = max(abs(rate) / limit for rate, limit in zip(rates, self._limits, strict=False))
+        return seconds / max(longest, 1e-9)
+
     def _command_at(self, time: float) -> Command:
         speed, steering = self.timetable.at(time)[3:]
         return Command(self.pace * speed, self.pace * steering if len(self._limits) > 1 else steering)

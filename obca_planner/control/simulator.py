@@ -30,7 +30,7 @@ class SimulatedVehicle:
     """Moves its speed, and its steering or yaw rate, towards the last command, within limits. `state` is the truth."""
 
     def __init__(self, vehicle: Vehicle, state: State, settings: SimulatorSettings | None = None) -> None:
-        self.model = vehicle
+        self._vehicle = vehicle
         self._kind: type[State] = CarState if isinstance(vehicle, Car) else RobotState
         self._settings = settings or SimulatorSettings()
         self._turning = 1 / (1 + self._settings.wheelbase_error)  # the share of its model's turn that it makes
@@ -48,13 +48,13 @@ class SimulatedVehicle:
     def command(self, command: Command) -> None:
         """Obey `command` after the delay. One that is not finite brakes the vehicle."""
         if not all(map(math.isfinite, command)):
-            command = standstill(self._newest, self.model)
-        self._newest = within_limits(command, self.model)
+            command = standstill(self._newest, self._vehicle)
+        self._newest = within_limits(command, self._vehicle)
         self._in_transit.append((self._clock + self._settings.delay, self._newest))
 
     def command_twist(self, linear_x: float, angular_z: float) -> None:
         twist = (linear_x, angular_z) if math.isfinite(linear_x) and math.isfinite(angular_z) else (0.0, 0.0)
-        self.command(from_twist(*twist, self.model, self._newest.steering))
+        self.command(from_twist(*twist, self._vehicle, self._newest.steering))
 
     def advance(self, duration: float) -> None:
         """Let `duration` seconds pass."""
@@ -67,7 +67,7 @@ class SimulatedVehicle:
     @property
     def twist(self) -> tuple[float, float]:
         """The true speed and yaw rate."""
-        speed, yaw_rate = to_twist(self._actual, self.model)
+        speed, yaw_rate = to_twist(self._actual, self._vehicle)
         return speed, yaw_rate * self._turning
 
     def odometry(self, t: float) -> Odometry:
@@ -85,16 +85,16 @@ class SimulatedVehicle:
         while self._in_transit and self._in_transit[0][0] <= self._clock + SAME_INSTANT:
             self._commanded_at, self._target = self._in_transit.popleft()
         if self._clock - self._commanded_at > self._settings.command_timeout:
-            self._target = standstill(self._target, self.model)
+            self._target = standstill(self._target, self._vehicle)
 
     def _integrate(self, dt: float) -> None:
         before, lag, is_car = self._actual, self._settings.steering_lag, self._kind is CarState
-        speed, steering = self._servo = ramped(self._servo, self._target, self.model, dt)
+        speed, steering = self._servo = ramped(self._servo, self._target, self._vehicle, dt)
         if lag and (is_car or steering or abs(before.steering) > STICTION):
             steering += (before.steering - steering) * math.exp(-dt / lag)
         self._actual = Command(speed, steering)
         mean = Command((before.speed + speed) / 2, (before.steering + steering) / 2)
-        mean_speed, mean_yaw_rate = to_twist(mean, self.model)
+        mean_speed, mean_yaw_rate = to_twist(mean, self._vehicle)
         pose = along_arc(*self.state[:3], mean_speed * dt, mean_yaw_rate * self._turning * dt)
         self.state = self._kind(*pose, speed, steering if is_car else steering * self._turning)
         self._clock += dt

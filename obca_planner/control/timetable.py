@@ -38,6 +38,9 @@ class Timetable:
         share = clamp((t - self._t[row]) / (self._t[row + 1] - self._t[row]), 0.0, 1.0)
         return [a + share * (b - a) for a, b in zip(self._rows[row], self._rows[row + 1], strict=True)]
 
+    def sample(self, times: Floats) -> Floats:
+        return np.column_stack([np.interp(times, self.t, column) for column in self.states.T])
+
     def arrival_at(self, s: float) -> float:
         """When the place is first reached."""
         return self._time_at(s - SAME_SPOT)

@@ -1,0 +1,57 @@
+"""Keeps a vehicle so slow that it stands before anyone can reach it.
+
+A command that takes T to brake from is allowed only if, for each obstacle that moves, at the gap g,
+
+    g - margin >= w (T + latency) + a T (T / 2 + period).
+
+w is the walking speed, or the obstacle's own if it is faster, and a T bounds the speed of any point of the body. While
+the vehicle brakes, the right side falls at least as fast as g can. So braking is always allowed, and what holds once
+holds for ever, whatever the people do at up to that speed.
+"""
+
+import math
+
+import numpy as np
+
+from obca_planner.control.receding.sight import Traffic
+from obca_planner.control.response import Response
+from obca_planner.control.settings import CONTROL_PERIOD
+from obca_planner.geometry.pose import Pose
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.car import Car
+
+LAGS_TO_REST = 3.0  # time constants, after which a lagging yaw rate counts as none
+PASSING_TIME = 0.3  # s of braking, from the speed at which the vehicle would like to pass someone
+
+
+class Guard:
+    def __init__(self, scenario: Scenario, response: Response) -> None:
+        vehicle, self._response = scenario.vehicle, response
+        self._vehicle, self._margin = vehicle, scenario.margin
+        self._walking_speed = scenario.controller.walking_speed if scenario.controller.method == "ciao" else 0.0
+        if isinstance(vehicle, Car):
+            turning = vehicle.max_acceleration * vehicle.max_curvature
+        else:
+            turning = vehicle.max_yaw_acceleration
+        self._deceleration = vehicle.max_acceleration + vehicle.geometry.reach * turning
+
+    @property
+    def berth(self) -> float:
+        """The gap at which someone can be passed without crawling."""
+        return self._walking_speed * (PASSING_TIME + self._latency)
+
+    def stopping_time(self, traffic: Traffic, pose: Pose, now: float) -> float:
+        """The largest T, for a command that is sent now and takes effect at `pose`."""
+        if not (self._walking_speed and traffic.obstacles):
+            return math.inf
+        speeds, braking = np.maximum(traffic.speeds, self._walking_speed), self._deceleration
+        room = traffic.gaps(self._vehicle, pose) - self._margin - speeds * (abs(now - traffic.t) + self._latency)
+        closing = speeds + braking * CONTROL_PERIOD
+        return float(((np.sqrt(closing**2 + 2 * braking * room.clip(0.0)) - closing) / braking).min())
+
+    @property
+    def _latency(self) -> float:
+        """A command holds for a period, and the one that ends the braking comes up to a period late."""
+        response = self._response
+        lag = response.stopping_delay - response.speed_delay
+        return response.speed_delay + LAGS_TO_REST * lag + 2 * CONTROL_PERIOD

@@ -1,0 +1,146 @@
+"""One step of a receding horizon: mend the guess, solve, and check. It keeps no state, so any thread may run it."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from obca_planner.budget import Budget
+from obca_planner.control.controller import Solve
+from obca_planner.control.receding.sight import Sight
+from obca_planner.control.receding.view import Avoidance, View
+from obca_planner.control.timetable import Timetable
+from obca_planner.errors import PlanningError
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.geometry.space import End, Space
+from obca_planner.optimization.horizon import Aim, Room, transcribe_horizon
+from obca_planner.optimization.obca import REACH, TURN
+from obca_planner.optimization.problem import Problem, Solution
+from obca_planner.optimization.warm_start import stride
+from obca_planner.planning.ends import CONTACT, space_between
+from obca_planner.planning.sampling import sample
+from obca_planner.planning.scene import Scene
+from obca_planner.planning.verifier import _motion_faults as motion_faults
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Limits, Motion
+
+Solver = Callable[[Problem, Budget, int], Solution]
+
+
+class Request(NamedTuple):
+    """In the path's frame."""
+
+    t: float  # of the guess's first state, which is the vehicle's
+    guess: Floats
+    aim: Aim
+    stopping_times: Floats
+    ends: tuple[Pose, Pose]  # of the path
+    sight: Sight
+    failures: int = 0  # of the solves just before
+
+
+class Answer(NamedTuple):
+    solve: Solve
+    solution: Timetable | None = None  # also one that failed its check, as a guess for the next
+    balls: Floats = np.empty((0, 3))
+    too_tight: bool = False  # whether the body fits along the reference, and the discs that cover it do not
+
+
+@dataclass(frozen=True)
+class HorizonSolver:
+    scenario: Scenario
+    avoid: Avoidance
+    solver: Solver
+
+    @property
+    def limits(self) -> Limits:
+        """Half of the planner's reserve is for catching up with the plan, and half for the errors of the model."""
+        return Limits.of(self.scenario.vehicle, self.scenario.planner.reserve / 2)
+
+    def __call__(self, request: Request, seconds: float, iterations: int) -> Answer:
+        began, budget = time.perf_counter(), Budget(seconds)
+        try:
+            answer = self._answer(request, budget, iterations)
+        except PlanningError as error:
+            answer = Answer(Solve(0.0, 0, str(error)))
+        return answer._replace(solve=answer.solve._replace(seconds=time.perf_counter() - began))
+
+    def _answer(self, request: Request, budget: Budget, iterations: int) -> Answer:
+        scene, step, limits = request.sight.fixtures.scene, self.scenario.controller.step, self.limits
+        guess, reference = _into(scene, request.guess), _into(scene, request.aim.reference)
+        view, start_time = self._view(request), request.t - request.sight.traffic.t
+        too_tight = not view.predicts and self._is_too_tight(view, reference[:, :3])
+        times = start_time + step * np.arange(len(guess))
+        if (conflict := view.first_conflict(times, np.ascontiguousarray(guess[:, :3]), view.berth)) is not None:
+            guess[conflict + 1 :, :SPEED], guess[conflict + 1 :, SPEED] = guess[conflict, :SPEED], 0.0
+            guess[conflict + 1 :, STEERING] = guess[conflict, STEERING] if limits.wheelbase else 0.0
+
+        room = Room(self._leeway(guess, request.failures), request.stopping_times)
+        motion = Motion.through(guess, np.full(len(guess) - 1, step))
+        transcription = transcribe_horizon(motion, limits, request.aim._replace(reference=reference), room, start_time)
+        balls = self.avoid(transcription, view)
+        solution = self.solver(transcription.problem, budget, iterations)
+        if not solution.converged:
+            failure = "it ran late" if budget.spent else "the solver did not converge"
+            return Answer(Solve(0.0, solution.iterations, failure), too_tight=too_tight)
+
+        rows, _ = sample(transcription.motion(solution.values), limits.wheelbase)
+        states = rows.states
+        failure = self._fault(view, start_time + rows.t, states)
+        states[:, :2], states[:, YAW] = scene.frame.to_world(states[:, :2]), states[:, YAW] + scene.frame.yaw
+        answer = Answer(Solve(0.0, solution.iterations, failure), Timetable(rows.t, states, self.scenario.vehicle))
+        if balls is not None:
+            answer = answer._replace(balls=np.column_stack([scene.frame.to_world(balls.centers), balls.radii.clip(0)]))
+        return answer._replace(too_tight=too_tight)
+
+    def _view(self, request: Request) -> View:
+        scene, limits, traffic = request.sight.fixtures.scene, self.limits, request.sight.traffic
+        predicts, berth = self.scenario.controller.method == "mpc", request.sight.berth
+        if berth and traffic.obstacles:  # no more than the vehicle can still keep
+            gap = traffic.gaps(self.scenario.vehicle, Pose(*request.guess[0, :3])).min()
+            braking = request.guess[0, SPEED] ** 2 / limits.acceleration
+            berth = max(min(berth, gap - braking - 2 * self.scenario.margin), 0.0)
+        reach = REACH * stride(limits, self.scenario.vehicle.length)
+        return View(request.sight.fixtures, traffic, _space(scene, request.ends), limits, predicts, berth, reach,
+                    request.failures > 0)  # fmt: skip
+
+    def _leeway(self, guess: Floats, failures: int) -> Floats:
+        """A stride, or less after a failure, and whatever a vehicle that is faster than its guess needs to brake."""
+        limits, (speed, steering) = self.limits, guess[0, SPEED:]
+        overrun = max(speed**2 / (2 * limits.acceleration) - np.hypot(*np.diff(guess[:, :2], axis=0).T).sum(), 0.0)
+        spin = overrun * limits.curvature if limits.wheelbase else steering**2 / (2 * limits.steering_rate)
+        shift = stride(limits, self.scenario.vehicle.length)
+        return np.array([shift, shift, TURN]) / 2 ** (failures % 3) + (overrun, overrun, spin)
+
+    def _fault(self, view: View, times: Floats, states: Floats) -> str:
+        """Why a solution must not be driven, from its rows and the original obstacles alone."""
+        limits = Limits.of(self.scenario.vehicle, 0.0)
+        limits = limits._replace(steering=max(limits.steering, abs(states[0, STEERING])))
+        if not np.isfinite(states).all():
+            return "a value is not finite"
+        if faults := motion_faults(times, states, limits):
+            return faults[0]
+        if abs(states[-1, SPEED : STEERING if limits.wheelbase else None]).max() > 1e-3:
+            return "it does not end at rest"
+        if (row := view.first_conflict(times, np.ascontiguousarray(states[:, :3]))) is not None:
+            return f"it is too near an obstacle after {times[row] - times[0]:.1f} s"
+        return ""
+
+    def _is_too_tight(self, view: View, poses: Floats) -> bool:
+        room = view.disc_room(poses, self.scenario.controller.step)
+        tightest = Pose(*poses[room.argmin()].tolist())
+        return bool(room.min() < view.margins(poses).min() and view.scene.clearance(tightest, CONTACT))
+
+
+def _into(scene: Scene, states: Floats) -> Floats:
+    return np.column_stack([scene.local_poses(states[:, :3]), states[:, SPEED:]])
+
+
+def _space(scene: Scene, ends: tuple[Pose, Pose]) -> Space:
+    """As the planner's, but an end that something has since covered is no reason to keep less clear."""
+    space = space_between(scene, *map(scene.local, ends))
+    start, goal = (end if end.required > 0 else End(end.x, end.y, space.margin, math.inf) for end in space[3:5])
+    return space._replace(start=start, goal=goal)

@@ -1,0 +1,267 @@
+"""Drives along the last good solution of a receding horizon, and asks for the next."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from obca_planner.control import supervision
+from obca_planner.control.controller import Controller, Solve, Status
+from obca_planner.control.playback import Playback
+from obca_planner.control.receding.guard import Guard
+from obca_planner.control.receding.guidance import WELL_WITHIN, Guidance
+from obca_planner.control.receding.horizon_solver import Answer, HorizonSolver, Request, Solver
+from obca_planner.control.receding.requests import Asker
+from obca_planner.control.receding.sight import Fixtures, Sight, Traffic
+from obca_planner.control.receding.view import Avoidance, by_free_balls, by_separation
+from obca_planner.control.receding.warming import warm_up
+from obca_planner.control.settings import CONTROL_PERIOD, FollowerSettings
+from obca_planner.control.signals import STANDSTILL, Command, Odometry, clamp, standstill, within_limits
+from obca_planner.control.supervision import Fault, ObedienceWatch
+from obca_planner.control.timing import Guide, build_guide
+from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.moving import Moving
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.geometry.shapes import Obstacle
+from obca_planner.optimization import fatrop, ipopt
+from obca_planner.scenario import Scenario, Vehicle
+from obca_planner.vehicles.car import Car
+
+SOLVE_PERIOD = 2 * CONTROL_PERIOD
+ITERATIONS = 60  # of a solve
+ALLOWANCE_AT_REST = 2.0, 300  # seconds and iterations of a solve while the vehicle stands
+REMEMBERED_SOLVES = 100
+SETTLED = 0.1  # of the tolerances: a vehicle this near to the goal, or to where its horizon ends, has no more to gain
+CRAWL = 0.03  # s of braking; a vehicle that may go no faster stands instead
+
+
+class _Job(NamedTuple):
+    future: Future[Answer]
+    request: Request
+    asked: float
+    at_rest: bool
+
+
+class RecedingController(Controller[Vehicle, Guide]):
+    """`mpc` or `ciao`, as the scenario says. `avoidance` and `solver` replace the scenario's, to compare others."""
+
+    sees_obstacles = True
+
+    def __init__(
+        self, scenario: Scenario, settings: FollowerSettings | None = None, executor: Executor | None = None,
+        realtime: bool = True, avoidance: Avoidance | None = None, solver: Solver | None = None,
+    ) -> None:  # fmt: skip
+        super().__init__(scenario.vehicle, settings)
+        self.solves: deque[Solve] = deque(maxlen=REMEMBERED_SOLVES)
+        self._executor, self._realtime = executor, realtime
+        usual_solver = fatrop.solve if scenario.planner.solver == "fatrop" and fatrop.is_available() else ipopt.solve
+        usual_avoidance: Avoidance = by_separation if scenario.controller.method == "mpc" else by_free_balls
+        self._solver = HorizonSolver(scenario, avoidance or usual_avoidance, solver or usual_solver)
+        self._fixtures = Fixtures(scenario, scenario.static_obstacles, scenario.map, scenario.start.pose)
+        self._traffic = Traffic(0.0, ())
+        self._job: _Job | None = None
+        self._guidance: Guidance | None = None
+        self._equip(scenario)
+        self._begin_afresh()
+        warm_up(HorizonSolver(scenario, usual_avoidance, usual_solver))
+
+    def see(self, t: float, obstacles: Sequence[Obstacle | Moving], map: OccupancyGrid | None = None) -> None:
+        self._traffic = Traffic(t, tuple(each for each in obstacles if isinstance(each, Moving)))
+        standing, known = tuple(each for each in obstacles if not isinstance(each, Moving)), self._fixtures
+        if standing != known.obstacles or map is not known.map:
+            self._fixtures = Fixtures(known.template, standing, map, self._whereabouts or known.near)
+
+    def step(self, now: float) -> Command:
+        command = super().step(now)
+        due = not -CONTROL_PERIOD < now - self._asked < SOLVE_PERIOD - CONTROL_PERIOD / 2
+        if self._state == "driving" and self._guidance and not (self._job or self._finished) and due:
+            self._ask(self._guidance, now)
+        return command
+
+    @property
+    def prediction(self) -> Floats:
+        return self._playback.timetable.states[:, :3] if self._playback and self.is_active else np.empty((0, 3))
+
+    @property
+    def balls(self) -> Floats:
+        return self._balls if self.is_active else np.empty((0, 3))
+
+    @property
+    def _is_under_way(self) -> bool:
+        return self._guidance is not None
+
+    @property
+    def _whereabouts(self) -> Pose | None:
+        estimate = self._filter.estimate
+        return Pose(estimate.x, estimate.y, 0.0) if estimate else None
+
+    def _equip(self, scenario: Scenario) -> None:
+        self._scenario, self._solver = scenario, replace(self._solver, scenario=scenario)
+        self._asker, self._guard = Asker(scenario), Guard(scenario, self._response)
+        self._fixtures = replace(self._fixtures, template=scenario)
+
+    def _begin_afresh(self) -> None:
+        self._guidance = self._job = None
+        self._playback: Playback | None = None
+        self._balls = np.empty((0, 3))
+        self._asked, self._stopping_time = -math.inf, math.inf
+        self._answer = Answer(Solve(0.0, 0))
+        self._finished = self._is_trusted = False
+
+    def _read(self, poses: ArrayLike, times: ArrayLike | None, vehicle: Vehicle, settings: FollowerSettings) -> Guide:
+        estimate = self._filter.estimate
+        return build_guide(poses, times, vehicle, settings, estimate and estimate.yaw)
+
+    def _expect(self, path: Guide) -> None:
+        if self._vehicle != self._scenario.vehicle:
+            self._equip(replace(self._scenario, vehicle=self._vehicle, start=self._scenario.start[:3]))
+        if not self.is_active:
+            self._begin_afresh()
+
+    def _halt(self, fault: Fault, blind: bool) -> None:
+        super()._halt(fault, blind)
+        self._job = None
+
+    def _join(self, path: Guide, estimate: Odometry, now: float) -> None:
+        """At once, and from anywhere, since the horizon starts where the vehicle is."""
+        self._guidance = Guidance(path, self._scenario, self._settings, self._start)
+        self._guidance.join(estimate.pose, now)
+        self._watch = ObedienceWatch(self._vehicle, estimate, now, self._settings)
+        self._waiting, self._finished = None, False
+        self._asker.start_again()
+
+    def _locate(self, estimate: Odometry, now: float) -> Fault | None:
+        """The vehicle may leave the path, but not its own solution."""
+        self._pose = self._response.predict(estimate, now + self._response.speed_delay)
+        if not (self._playback and self._playback.pace) or self._state != "driving":
+            return None
+        ahead, left, turn = Pose(*self._playback.timetable.at(self._playback.time)[:3]).relative(self._pose)
+        return supervision.check_tracking(math.hypot(ahead, left), abs(turn), self._settings)
+
+    def _drive(self, estimate: Odometry, now: float, dt: float) -> None:
+        guidance = self._guidance
+        if not guidance or self._waiting:
+            return
+        self._collect(guidance, now)
+        self._stopping_time = self._guard.stopping_time(self._traffic, self._pose, now)
+        self._finished |= self._has_settled(guidance)
+        if fault := self._watch.check(estimate, now, self._response.sent, dt) or self._deadlock(guidance):
+            self._halt(fault, blind=False)
+        elif self._finished and self._is_at_rest(now):
+            self._conclude(supervision.check_goal(guidance.guide.goal, estimate.pose, self._settings))
+
+    def _ask(self, guidance: Guidance, now: float) -> None:
+        """For a horizon that starts when the next command takes effect, up to which all is decided."""
+        response, vehicle, estimate = self._response, self._vehicle, self._filter.estimate
+        assert estimate is not None
+        t, self._asked = now + CONTROL_PERIOD + response.speed_delay, now
+        pose, turn = response.predict(estimate, t), response.turn_at(t)
+        steering = math.atan(vehicle.wheelbase * turn) if isinstance(vehicle, Car) else turn
+        guidance.update(pose, response.sent.speed, t)
+        if self._stopping_time < CRAWL:
+            self._is_trusted = False
+            return
+        state = np.array([*pose, response.sent.speed, steering])
+        sight = Sight(self._fixtures, self._traffic, self._guard.berth)
+        request = self._asker.request(guidance, t, state, self._playback, self._stopping_time, sight)
+        at_rest = self._is_at_rest(now)
+        seconds, iterations = ALLOWANCE_AT_REST if at_rest else (self._scenario.controller.time_limit, ITERATIONS)
+        solve = partial(self._solver, request, seconds if self._realtime else math.inf, iterations)
+        future: Future[Answer] = self._executor.submit(solve) if self._executor else Future()
+        if not self._executor:
+            future.set_result(solve())
+        self._job = _Job(future, request, now, at_rest)
+
+    def _collect(self, guidance: Guidance, now: float) -> None:
+        """Go over to a new solution, if one has come in time and passed its check."""
+        job = self._job
+        if not job or not job.future.done():
+            return
+        self._job, answer = None, job.future.result()
+        has_stood = job.at_rest and self._last_moved <= job.asked
+        if self._is_late(job, now) and not has_stood and not answer.solve.failure:
+            answer = answer._replace(solve=answer.solve._replace(failure="it ran late"))
+        self._answer, self._is_trusted = answer, not answer.solve.failure
+        self.solves.append(answer.solve)
+        self._asker.note(answer, job.request)
+        if answer.solution and not answer.solve.failure:
+            elapsed = 0.0 if has_stood else max(now - job.asked - CONTROL_PERIOD, 0.0)
+            self._playback = Playback(answer.solution, self._vehicle, elapsed, Command(*answer.solution.at(elapsed)[3:]))
+            self._balls = answer.balls
+            guidance.insist(Pose(*answer.solution.states[-1, :3].tolist()), SOLVE_PERIOD)
+
+    def _is_late(self, job: _Job, now: float) -> bool:
+        """An answer can be taken no earlier than the next step, and then on any step within the time limit."""
+        return now - job.asked > max(self._scenario.controller.time_limit, CONTROL_PERIOD) + CONTROL_PERIOD / 2
+
+    def _has_settled(self, guidance: Guidance) -> bool:
+        sent, misses = self._response.sent, guidance.misses(self._pose)
+        if not guidance.has_ended or abs(sent.speed) > 2 * STANDSTILL or misses.max() > 0.9:
+            return False
+        if not isinstance(self._vehicle, Car) and abs(sent.steering) > 4 * STANDSTILL:
+            return False
+        rest = Pose(*self._playback.timetable.states[-1, :3].tolist()) if self._playback else self._pose
+        gain = (misses - guidance.misses(rest)).max()
+        return bool(gain < SETTLED and misses.max() < WELL_WITHIN + SETTLED) or guidance.stalled > 2.0
+
+    def _deadlock(self, guidance: Guidance) -> Fault | None:
+        stalled, patience = guidance.stalled, self._scenario.controller.patience
+        if self._finished or stalled < min(self._settings.progress_timeout, patience):
+            return None
+        if self._answer.too_tight:
+            return Fault(
+                "too_tight",
+                "The way ahead has room for the body, but not for the discs and the margin that ciao covers it with. "
+                "Set controller.method to mpc, which uses the body itself.",
+            )
+        if stalled < patience:
+            return None
+        failure = f" The last solve failed: {failure}." if (failure := self._answer.solve.failure) else ""
+        return Fault("blocked", f"The vehicle got no further in {patience:g} s, which is controller.patience.{failure}")
+
+    def _wanted(self, now: float, dt: float) -> Command:
+        playback, response, vehicle = self._playback, self._response, self._vehicle
+        if not playback:
+            return standstill(response.sent, vehicle)
+        late = self._job and not self._job.future.done() and self._is_late(self._job, now + CONTROL_PERIOD)
+        braking = self._state != "driving" or self._finished or not self._is_trusted or late
+        allowed = 0.0 if self._stopping_time < CRAWL else self._stopping_time
+        pace = 0.0 if braking else min(1.0, playback.pace_to_stop_in(allowed, dt))
+        speed, steering = playback.advance(dt, pace, response.steering_lag)
+        if not playback.pace or playback.ended:
+            return standstill(response.sent, vehicle)
+        if isinstance(vehicle, Car):
+            speed, steering = self._with_creep(speed, response.steering_for(math.tan(steering) / vehicle.wheelbase))
+        else:
+            most = allowed * vehicle.max_yaw_acceleration
+            steering = clamp(response.steering_for(steering), -most, most)
+        most = allowed * vehicle.max_acceleration
+        return within_limits(Command(clamp(speed, -most, most), steering), vehicle)
+
+    def _with_creep(self, speed: float, steering: float) -> Command:
+        """A Twist can turn a car's wheel only while it has a speed."""
+        creep, sent = self._settings.creep_speed, self._response.sent
+        if abs(speed) >= creep:
+            return Command(speed, steering)
+        if abs(steering - sent.steering) < 1e-3:
+            return Command(0.0, sent.steering)
+        return Command(math.copysign(creep, speed if self._vehicle.max_reverse_speed else 1.0), steering)
+
+    def _with_place(self, status: Status) -> Status:
+        guidance, estimate = self._guidance, self._filter.estimate
+        if self._waiting:
+            return replace(status, distance_to_goal=self._waiting.timetable.distance_left(0.0), legs=1)
+        if not (guidance and estimate):
+            return status
+        x, y, yaw, speed, _ = guidance.timetable.at(guidance.time)
+        _, left, turn = Pose(x, y, yaw).relative(estimate.pose)
+        remaining = max(guidance.timetable.distance_left(guidance.time) * (not guidance.at_goal),
+                        guidance.errors(estimate.pose)[0])  # fmt: skip
+        left = -left if speed < 0 else left
+        return replace(status, distance_to_goal=remaining, lateral_offset=left, heading_offset=turn, legs=1)

@@ -1,0 +1,85 @@
+"""Puts the reference and the guess of each solve together."""
+
+import math
+
+import numpy as np
+
+from obca_planner.control.playback import Playback
+from obca_planner.control.receding.guidance import Guidance
+from obca_planner.control.receding.horizon_solver import Answer, Request
+from obca_planner.control.receding.sight import Sight
+from obca_planner.control.signals import Command
+from obca_planner.control.timetable import Timetable
+from obca_planner.geometry.pose import Floats, Pose
+from obca_planner.optimization.horizon import Aim
+from obca_planner.options.controller import MOST_STEPS
+from obca_planner.options.planner import TrackingCost
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.bicycle import SPEED, YAW, Limits
+
+SHORTEST_HORIZON, CRUISING_TIME = 5.0, 2.0  # s
+GROWTH = 1.3  # of ciao's weights in a second
+BRAKING_SHARE = 0.85  # of the acceleration limits, with which the reference comes to rest
+GUARDED_TIME = 1.0  # s, after which the horizon takes it that the people will have moved on
+ON_PATH = 0.25  # of the vehicle's length, within which the path is a guess for it
+RETRY_PERIOD = 2.0  # s without progress, after which the path is tried as the guess again
+FADING_TIME = 8.0  # s without progress, over which the berth that people are given shrinks to nothing
+
+
+class Asker:
+    def __init__(self, scenario: Scenario) -> None:
+        settings, limits = scenario.controller, Limits.of(scenario.vehicle, 0.0)
+        braking = max(limits.speed, limits.reverse_speed) / limits.acceleration
+        horizon = settings.horizon or max(braking + CRUISING_TIME, SHORTEST_HORIZON)
+        self._scenario, self._step = scenario, settings.step
+        self._times = settings.step * np.arange(min(max(round(horizon / settings.step), 3), MOST_STEPS) + 1)
+        self.start_again()
+
+    def start_again(self) -> None:
+        """For a new path."""
+        self._failures, self._tried_path = 0, -math.inf
+        self._refused: tuple[Timetable, float] | None = None
+
+    def note(self, answer: Answer, request: Request) -> None:
+        self._failures = self._failures + 1 if answer.solve.failure else 0
+        self._refused = (answer.solution, request.t) if answer.solve.failure and answer.solution else None
+
+    def request(
+        self, guidance: Guidance, t: float, state: Floats, playback: Playback | None, stopping_time: float, sight: Sight
+    ) -> Request:
+        times = self._times
+        stopping_times = stopping_time + (times - GUARDED_TIME).clip(0.0)
+        to_rest = np.minimum(stopping_times, times[-1] - times) * BRAKING_SHARE
+        path = _turned_to(guidance.ahead(Command(*state[SPEED:].tolist()), to_rest, self._step), 0, state[YAW])
+        guess = _turned_to(self._guess(guidance, t, state, path, playback), 0, state[YAW])
+        guess[0] = state
+        if guidance.at_goal:
+            path = _turned_to(np.tile([*guidance.end, 0.0, 0.0], (len(times), 1)), -1, guess[-1, YAW])
+        aim = aim_of(self._scenario, path, guidance.weights)
+        ends = Pose(*guidance.timetable.states[0, :3].tolist()), guidance.end
+        sight = sight._replace(berth=sight.berth * max(1 - guidance.stalled / FADING_TIME, 0.0))
+        return Request(t, guess, aim, stopping_times, ends, sight, self._failures)
+
+    def _guess(self, guidance: Guidance, t: float, state: Floats, path: Floats, playback: Playback | None) -> Floats:
+        """The last solution, shifted. The path itself leads out of a place where the solutions are stuck."""
+        is_new, is_stuck = self._tried_path == -math.inf, guidance.stalled > RETRY_PERIOD and not guidance.has_ended
+        if is_new or ((is_stuck or not playback) and t - self._tried_path > RETRY_PERIOD):
+            self._tried_path = t
+            if math.dist(path[0, :2], state[:2]) < ON_PATH * self._scenario.vehicle.length:
+                return path.copy()
+        if self._refused:
+            return self._refused[0].sample(self._times + t - self._refused[1])
+        if playback:
+            return playback.timetable.sample(self._times + playback.time)
+        return np.tile([*state[:SPEED], 0.0, 0.0], (len(self._times), 1))
+
+
+def aim_of(scenario: Scenario, reference: Floats, weights: TrackingCost) -> Aim:
+    """The course report's cost for mpc, and CIAO's for ciao."""
+    return Aim(reference, weights, GROWTH, True) if scenario.controller.method == "ciao" else Aim(reference, weights)
+
+
+def _turned_to(states: Floats, row: int, yaw: float) -> Floats:
+    """With whole turns added, in place, so that one row's heading is as near to `yaw` as it can be."""
+    states[:, YAW] += math.tau * round((yaw - states[row, YAW]) / math.tau)
+    return states

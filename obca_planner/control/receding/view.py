@@ -1,0 +1,121 @@
+"""The obstacles as one solve sees them, in their scene's frame, and the two ways of keeping clear of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from obca_planner.control.receding.sight import FARTHEST, Fixtures, Traffic
+from obca_planner.geometry.balls import Balls, Distance, Nearest
+from obca_planner.geometry.distance import clearances
+from obca_planner.geometry.index import SegmentIndex, build_index
+from obca_planner.geometry.mover import Mover
+from obca_planner.geometry.point_distance import BoundaryDistance
+from obca_planner.geometry.pose import Floats, Pose, place
+from obca_planner.geometry.segments import shape_segments
+from obca_planner.geometry.space import Space
+from obca_planner.optimization.avoidance.separation import Demands, keep_clear
+from obca_planner.optimization.avoidance.step_balls import bulges, keep_steps_in_balls
+from obca_planner.optimization.transcription import Transcription
+from obca_planner.optimization.warm_start import step_targets
+from obca_planner.planning.risk import tightenings
+from obca_planner.planning.scene import Scene
+from obca_planner.planning.walking import walk, walk_past
+from obca_planner.vehicles.bicycle import DURATION, Limits
+from obca_planner.vehicles.discs import covering_discs
+
+KEPT_SHARE = 0.5  # of the margin, which a solution has to keep to be used; the rest is for noise
+OWN_SHARE = 0.9  # of the clearance at its start, if that is less
+BALL_REACH = 4.0  # lengths of the vehicle, that a ball's centre may move
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    fixtures: Fixtures
+    traffic: Traffic
+    space: Space  # for the margin, which is less near an end of the path that is itself within it
+    limits: Limits
+    predicts: bool  # whether the traffic moves as it says, or is taken to stand where it is
+    berth: float  # the further clearance to keep from traffic that is taken to stand
+    reach: float  # how far the body can get from the guess
+    wary: bool  # whether the last solve failed
+
+    @property
+    def scene(self) -> Scene:
+        return self.fixtures.scene
+
+    @cached_property
+    def movers(self) -> tuple[Mover, ...]:
+        obstacles = self.traffic.obstacles if self.predicts else ()
+        return tuple(Mover.of(number, each, self.scene.frame) for number, each in enumerate(obstacles))
+
+    @cached_property
+    def distance(self) -> Distance:
+        """To what stands still, and to the berth of the traffic."""
+        if self._bystanders is None:
+            return self.fixtures.distance
+        to_traffic = BoundaryDistance(self._bystanders, FARTHEST)
+
+        def to_berth(points: Floats) -> tuple[Floats, Floats]:
+            distances, directions = to_traffic(points)
+            return distances - self.berth, directions
+
+        return Nearest([self.fixtures.distance, to_berth])
+
+    def margins(self, poses: Floats) -> Floats:
+        """For each step between poses."""
+        return step_targets(self.space, poses)
+
+    def first_conflict(self, times: Floats, poses: Floats, berth: float = 0.0) -> int | None:
+        """The first interval between rows in which the body is too near anything. Times are on the traffic's clock."""
+        body, start, cap = self.scene.body, Pose(*poses[0].tolist()), 2 * self.space.margin + berth
+        required = KEPT_SHARE * self.margins(poses)
+
+        def needs(own: float, more: float = 0.0) -> Floats:
+            return np.minimum(required + more, OWN_SHARE * own)
+
+        if not (own := self.scene.clearance(start, cap)):
+            return 0
+        shortfalls = walk(self.scene.index, body, poses, needs(own), np.inf)[0]
+        if self._bystanders is not None:
+            own = clearances(self._bystanders, body, poses[:1], cap)[0]
+            shortfalls += walk(self._bystanders, body, poses, needs(own, berth), np.inf)[0]
+        for mover in self.movers:
+            own = self.scene.mover_clearance(mover, start, cap, times[0])
+            shortfalls += walk_past(mover, body, times, poses, needs(own), np.inf)[0]
+        return int(np.flatnonzero(shortfalls)[0]) if shortfalls.any() else None
+
+    def disc_room(self, poses: Floats, step: float) -> Floats:
+        """For each pose, what the covering discs have to spare from what stands still, with no margin."""
+        discs = covering_discs(self.scene.scenario.vehicle)
+        distances = self.fixtures.distance(place(discs.centers, poses).reshape(-1, 2))[0].reshape(len(poses), -1)
+        return (distances - discs.radii - bulges(discs, self.limits, step)).min(axis=1)
+
+    @cached_property
+    def _bystanders(self) -> SegmentIndex | None:
+        if self.predicts or not self.traffic.obstacles:
+            return None
+        return build_index(shape_segments(self.traffic.shapes, self.scene.frame))
+
+
+Avoidance = Callable[[Transcription, View], Balls | None]
+"""Adds constraints to a horizon, around its guess. Returns the free balls, if it makes any."""
+
+
+def by_separation(transcription: Transcription, view: View) -> None:
+    """OBCA, in the scenario's formulation."""
+    surroundings = view.scene.surroundings._replace(movers=view.movers)
+    margins = view.margins(transcription.guess.motion.states[:, :3])
+    reaches = np.full(len(margins), view.reach + tightenings(surroundings)[0])
+    demands = Demands(margins, reaches, np.full(len(margins), view.wary))
+    keep_clear(transcription, surroundings, demands, view.scene.scenario.planner.formulation)
+
+
+def by_free_balls(transcription: Transcription, view: View) -> Balls:
+    """CIAO, for the discs that cover the body."""
+    vehicle, guess = view.scene.scenario.vehicle, transcription.guess.motion
+    discs = covering_discs(vehicle)
+    needs = discs.radii + bulges(discs, view.limits, guess.inputs[0, DURATION])
+    margins = view.margins(guess.states[:, :3])[:, None] + needs
+    return keep_steps_in_balls(transcription, discs, view.distance, margins, BALL_REACH * vehicle.length)
