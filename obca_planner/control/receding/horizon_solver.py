@@ -27,6 +27,8 @@ from obca_planner.planning.verifier import _motion_faults as motion_faults
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Limits, Motion
 
+LARGEST_SWING = 0.4  # rad of steering in one step, beyond which the step's model is too rough
+
 Solver = Callable[[Problem, Budget, int], Solution]
 
 
@@ -58,7 +60,10 @@ class HorizonSolver:
     @property
     def limits(self) -> Limits:
         """Half of the planner's reserve is for catching up with the plan, and half for the errors of the model."""
-        return Limits.of(self.scenario.vehicle, self.scenario.planner.reserve / 2)
+        limits = Limits.of(self.scenario.vehicle, self.scenario.planner.reserve / 2)
+        if limits.wheelbase is None:
+            return limits
+        return limits._replace(steering_rate=min(limits.steering_rate, LARGEST_SWING / self.scenario.controller.step))
 
     def __call__(self, request: Request, seconds: float, iterations: int) -> Answer:
         began, budget = time.perf_counter(), Budget(seconds)

@@ -23,6 +23,7 @@ BRAKING_SHARE = 0.85  # of the acceleration limits, with which the reference com
 GUARDED_TIME = 1.0  # s, after which the horizon takes it that the people will have moved on
 ON_PATH = 0.25  # of the vehicle's length, within which the path is a guess for it
 RETRY_PERIOD = 2.0  # s without progress, after which the path is tried as the guess again
+STALE = 0.5  # s, after which the vehicle has not done as a solution said
 FADING_TIME = 8.0  # s without progress, over which the berth that people are given shrinks to nothing
 
 
@@ -38,11 +39,11 @@ class Asker:
     def start_again(self) -> None:
         """For a new path."""
         self._failures, self._tried_path = 0, -math.inf
-        self._refused: tuple[Timetable, float] | None = None
+        self._last: tuple[Request, Timetable] | None = None  # also one that failed its check
 
     def note(self, answer: Answer, request: Request) -> None:
         self._failures = self._failures + 1 if answer.solve.failure else 0
-        self._refused = (answer.solution, request.t) if answer.solve.failure and answer.solution else None
+        self._last = (request, answer.solution) if answer.solution else None
 
     def request(
         self, guidance: Guidance, t: float, state: Floats, playback: Playback | None, stopping_time: float, sight: Sight
@@ -67,11 +68,22 @@ class Asker:
             self._tried_path = t
             if math.dist(path[0, :2], state[:2]) < ON_PATH * self._scenario.vehicle.length:
                 return path.copy()
-        if self._refused:
-            return self._refused[0].sample(self._times + t - self._refused[1])
+        if self._last and t - self._last[0].t < STALE:
+            return self._shifted(*self._last, t, path, guidance.at_goal)
         if playback:
             return playback.timetable.sample(self._times + playback.time)
         return np.tile([*state[:SPEED], 0.0, 0.0], (len(self._times), 1))
+
+    def _shifted(self, request: Request, solution: Timetable, t: float, path: Floats, at_goal: bool) -> Floats:
+        """Its end also moves on as the reference's has. Left to be pulled there, it can catch on a corner."""
+        times = self._times + t - request.t
+        states = solution.sample(times)
+        if at_goal or self._failures:
+            return states
+        before = np.column_stack([np.interp(times, self._times, column) for column in request.aim.reference.T])
+        change = path - _turned_to(before, 0, path[0, YAW])
+        is_near = np.hypot(*(states - before)[:, :2].T) < ON_PATH * self._scenario.vehicle.length
+        return states + change * np.logical_and.accumulate(is_near)[:, None]
 
 
 def aim_of(scenario: Scenario, reference: Floats, weights: TrackingCost) -> Aim:
