@@ -23,7 +23,7 @@ from obca_planner.optimization.warm_start import stride
 from obca_planner.planning.ends import CONTACT, space_between
 from obca_planner.planning.sampling import sample
 from obca_planner.planning.scene import Scene
-from obca_planner.planning.verifier import _motion_faults as motion_faults
+from obca_planner.planning.verifier import motion_faults
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Limits, Motion
 
