@@ -1,5 +1,6 @@
 """The time limit and the cancel flag of one query."""
 
+import math
 import threading
 import time
 
@@ -7,7 +8,9 @@ from obca_planner.errors import PlanningError
 
 
 class Budget:
-    def __init__(self, seconds: float, cancel: threading.Event | None = None) -> None:
+    def __init__(self, seconds: float, cancel: threading.Event | None = None, checkpoints: float = math.inf) -> None:
+        """A search calls `raise_if_spent` after each batch of work, so `checkpoints` limits it on any machine alike."""
+        self._checkpoints = checkpoints
         self._seconds = seconds
         self._deadline = time.monotonic() + seconds
         self._cancel = cancel
@@ -20,9 +23,9 @@ class Budget:
     def spent(self) -> bool:
         return self.cancelled or time.monotonic() >= self._deadline
 
-    def part(self, share: float) -> "Budget":
+    def part(self, share: float, checkpoints: float = math.inf) -> "Budget":
         """A share of the time that is left, for an attempt that must leave time for others."""
-        return Budget(share * max(self._deadline - time.monotonic(), 0.0), self._cancel)
+        return Budget(share * max(self._deadline - time.monotonic(), 0.0), self._cancel, checkpoints)
 
     def raise_if_cancelled(self) -> None:
         if self.cancelled:
@@ -30,7 +33,8 @@ class Budget:
 
     def raise_if_spent(self) -> None:
         self.raise_if_cancelled()
-        if self.spent:
+        self._checkpoints -= 1
+        if self.spent or self._checkpoints < 0:
             raise PlanningError(
                 "timeout",
                 f"found no way to the goal within {self._seconds:g} s. There may be none: look for a passage or corner "

@@ -28,13 +28,27 @@ _INSTRUCTIONS = {
     ca.OP_SQ: "fmul double {0}, {0}",
     ca.OP_TWICE: "fadd double {0}, {0}",
     ca.OP_INV: "fdiv double 1.0, {0}",
+    ca.OP_LT: "call double @less(double {0}, double {1})",
+    ca.OP_LE: "call double @at_most(double {0}, double {1})",
+    ca.OP_EQ: "call double @equal(double {0}, double {1})",
+    ca.OP_NOT: "call double @equal(double {0}, double 0.0)",
+    ca.OP_SIGN: "call double @sign(double {0})",
+    ca.OP_IF_ELSE_ZERO: "call double @if_nonzero(double {0}, double {1})",
     **{operation: f"call double @{name}(double {{0}})" for operation, name in _UNARY.items()},
     **{operation: f"call double @{name}(double {{0}}, double {{1}})" for operation, name in _BINARY.items()},
 }
 _DECLARATIONS = "".join(
     [f"declare double @{name}(double)\n" for name in _UNARY.values()]
-    + [f"declare double @{name}(double, double)\n" for name in sorted(set(_BINARY.values()))]
+    + [f"declare double @{name}(double, double)\n" for name in sorted({*_BINARY.values(), "copysign"})]
 )
+_HELPERS = {
+    f"{name}(double %a, double %b)": f"%holds = fcmp {test} double %a, %b\n%result = uitofp i1 %holds to double"
+    for name, test in (("less", "olt"), ("at_most", "ole"), ("equal", "oeq"))
+} | {
+    "if_nonzero(double %a, double %b)": "%c = fcmp une double %a, 0.0\n%result = select i1 %c, double %b, double 0.0",
+    "sign(double %a)": "%zero = fcmp oeq double %a, 0.0\n%one = call double @copysign(double 1.0, double %a)\n"
+    "%result = select i1 %zero, double 0.0, double %one",
+}
 
 
 class MachineCode:
@@ -43,7 +57,11 @@ class MachineCode:
     def __init__(self, inputs: ca.SX, outputs: ca.SX) -> None:
         function = ca.Function("f", [inputs], [ca.cse(ca.densify(outputs))])
         body = "\n".join(_statements(function))
-        source = f"{_DECLARATIONS}define void @f(double* noalias %in, double* noalias %out) {{\n{body}\nret void\n}}"
+        source = _DECLARATIONS + "".join(
+            f"define internal double @{head} {{\n{lines}\nret double %result\n}}\n"
+            for head, lines in _HELPERS.items() if f"@{head.partition('(')[0]}(" in body
+        )  # fmt: skip
+        source += f"define void @f(double* noalias %in, double* noalias %out) {{\n{body}\nret void\n}}"
         with global_compiler_lock:  # LLVM's context is shared with numba, and is not thread-safe
             binding.initialize_native_target()
             binding.initialize_native_asmprinter()

@@ -37,7 +37,7 @@ def first_meeting(task: Task, checked: Checked) -> tuple[Mover, float]:
     return mover, float(min(time, rows.t[-1]))
 
 
-def ways_around(task: Task, direct: Manoeuvre, find: Finder) -> Iterator[Manoeuvre]:
+def ways_around(task: Task, direct: Manoeuvre, find: Finder, checkpoints: float) -> Iterator[Manoeuvre]:
     """Each treats more of the ground on which the one before met a mover as an obstacle."""
     tracks: list[shapely.Polygon] = []
     ends = _bodies(task, np.array([task.start.pose, task.goal]))
@@ -46,9 +46,12 @@ def ways_around(task: Task, direct: Manoeuvre, find: Finder) -> Iterator[Manoeuv
         times = np.linspace(max(time - window, 0.0), time + window, SLICES + 1)
         slices = _track(mover, times, BERTH * 2 * task.space.body.half_width)
         new = slices[shapely.distance(slices[:, None], ends).min(axis=1) > task.search_space.margin]
-        if len(new) and (other := _attempt(_avoiding(task, [*tracks, *new]), find)):
-            tracks, direct = [*tracks, *new], other
-            yield other
+        if not len(new):
+            continue
+        tracks += list(new)
+        if (other := _attempt(_avoiding(task, tracks), find, checkpoints)) is None:
+            return
+        yield (direct := other)
 
 
 def ways_aside(task: Task, direct: Manoeuvre, find: Finder) -> Iterator[Manoeuvre]:
@@ -63,9 +66,9 @@ def ways_aside(task: Task, direct: Manoeuvre, find: Finder) -> Iterator[Manoeuvr
             yield Manoeuvre(checked, first.optimized and second.optimized, path)
 
 
-def _attempt(task: Task, find: Finder) -> Manoeuvre | None:
+def _attempt(task: Task, find: Finder, checkpoints: float = math.inf) -> Manoeuvre | None:
     task.budget.raise_if_spent()
-    return attempt(task, find, ATTEMPT_SHARE)
+    return attempt(task, find, ATTEMPT_SHARE, checkpoints)
 
 
 def _avoiding(task: Task, tracks: list[shapely.Polygon]) -> Task:

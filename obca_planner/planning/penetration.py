@@ -26,6 +26,7 @@ DEEPEST = 0.85  # of the radius of the largest disc in the body; any deeper, and
 RESOLUTION = 0.02  # of that radius
 MISSES = 3  # searches that may fail
 SEARCH_SHARE = 0.15  # of the time left
+SEARCH_CHECKPOINTS = 30
 SETTLINGS = 3
 
 
@@ -53,7 +54,7 @@ def _least_depth(task: Task, deepest: float) -> tuple[float, Manoeuvre | None]:
     too_little, enough, misses = 0.0, deepest, 0
     while best and misses < MISSES and enough - too_little > RESOLUTION * deepest:
         depth = (too_little + enough) / 2
-        if other := attempt(_thinned(task, depth, "search"), clear_manoeuvre, SEARCH_SHARE):
+        if other := attempt(_thinned(task, depth, "search"), clear_manoeuvre, SEARCH_SHARE, SEARCH_CHECKPOINTS):
             best, enough = other, depth
         else:
             too_little, misses = depth, misses + 1

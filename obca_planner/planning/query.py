@@ -17,6 +17,7 @@ from obca_planner.scenario import Scenario
 from obca_planner.vehicles.bicycle import Motion
 
 CLEAR_SHARE = 0.5  # of the time limit, for the clear attempt where a least penetration may follow
+_ONLY_OBCA = ("formulation", "integrator", "step", "cost", "least_penetration")
 _OBSTRUCTED = ("no_path", "timeout", "start_occupied", "goal_occupied")
 
 
@@ -80,7 +81,7 @@ class Query:
 
 def _refuse_what_cannot_be_honoured(scenario: Scenario) -> None:
     settings, defaults, uncertain = scenario.planner, PlannerSettings(), scenario.uncertainty.covariance is not None
-    only_obca = {"search": ("step", "cost"), "ciao": ("formulation", "step", "cost", "least_penetration")}
+    only_obca = {"search": ("step", "cost"), "ciao": _ONLY_OBCA}
     names = only_obca.get(settings.method, ())
     asked = [f"planner.{name}" for name in names if getattr(settings, name) != getattr(defaults, name)]
     if asked := asked + ["uncertainty.covariance"] * (uncertain and settings.method == "ciao"):

@@ -40,13 +40,13 @@ class Refiner:
         """None if no attempt passes the verifier."""
         (first, second), guess = solver_order(self.task.settings.solver), self._for_integrator(guess)
         for solver, caution in ((first, 1.0), (first, 4.0), (second, 2.0)):
-            if optimum := self._solve(Obca(self.setup, guess, caution), guess, solver, ITERATIONS):
+            if optimum := self._solve(self.optimizer(guess, caution), guess, solver, ITERATIONS):
                 return self._pruned(optimum, solver)
         return None
 
     def try_briefly(self, guess: GearedMotion) -> Checked | None:
         solver, guess = solver_order(self.task.settings.solver)[0], self._for_integrator(guess)
-        optimum = self._solve(Obca(self.setup, guess), guess, solver, TRIAL_ITERATIONS)
+        optimum = self._solve(self.optimizer(guess), guess, solver, TRIAL_ITERATIONS)
         return self._pruned(optimum, solver) if optimum else None
 
     def resume(self, guess: GearedMotion) -> Checked | None:
@@ -77,6 +77,9 @@ class Refiner:
         scheme = Scheme() if settings.step else Scheme(settings.integrator)
         return Setup(task.space, task.surroundings, task.limits, settings.formulation, scheme)
 
+    def optimizer(self, guess: GearedMotion, caution: float = 1.0) -> Obca:
+        return Obca(self.setup, guess, caution)
+
     def _for_integrator(self, guess: GearedMotion) -> GearedMotion:
         return guess.in_steps_of(EULER_STEP) if self.setup.scheme.integrator == "euler" else guess
 
@@ -105,7 +108,7 @@ class Refiner:
                 vanished = lengths[unwanted].max() < VANISHED_LEG
                 guess = best.geared.without(unwanted, self.task.limits)
                 iterations = ITERATIONS if vanished else TRIAL_ITERATIONS
-                other = self._solve(Obca(self.setup, guess), guess, solver, iterations)
+                other = self._solve(self.optimizer(guess), guess, solver, iterations)
                 if other and (vanished or other.checked.trajectory.duration < best.checked.trajectory.duration):
                     best = other
                     break

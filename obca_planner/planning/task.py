@@ -1,5 +1,6 @@
 """One start and goal in the scene's frame, with what every stage needs to work on them."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -115,10 +116,10 @@ class Task:
 Finder = Callable[[Task], Manoeuvre | None]
 
 
-def attempt(task: Task, find: Finder, share: float) -> Manoeuvre | None:
+def attempt(task: Task, find: Finder, share: float, checkpoints: float = math.inf) -> Manoeuvre | None:
     """One of several tries, in a share of the time that is left. None however it fails, unless it is cancelled."""
     try:
-        return find(replace(task, budget=task.budget.part(share)))
+        return find(replace(task, budget=task.budget.part(share, checkpoints)))
     except PlanningError as error:
         if error.code == "cancelled":
             raise

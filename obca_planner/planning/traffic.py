@@ -1,5 +1,6 @@
 """Planning among moving obstacles: a path as if they were not there, a timing that misses them, then both at once."""
 
+import math
 from itertools import chain
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from obca_planner.vehicles.bicycle import Motion
 SPACINGS = (0.06, 0.015)  # of the body's width; the finer is for a mover that passes close to an end
 PATIENCE, PATIENCE_SHARE = 3.0, 0.25  # s, and of the time with no mover: a delay that is not worth a detour
 SETTLINGS = 4
+BRIEF_SEARCH = 8  # checkpoints, for a detour where waiting would do
 
 
 class _Timed(NamedTuple):
@@ -31,7 +33,8 @@ def among_traffic(task: Task, find: Finder) -> Manoeuvre | None:
     best, enough = _timed(task, direct), PATIENCE + (1 + PATIENCE_SHARE) * direct.checked.trajectory.duration
     try:
         if best is None or best.duration > enough:
-            for other in chain(ways_around(task, direct, find), () if best else ways_aside(task, direct, find)):
+            around = ways_around(task, direct, find, BRIEF_SEARCH if best else math.inf)
+            for other in chain(around, () if best else ways_aside(task, direct, find)):
                 if best is None or other.checked.trajectory.duration < best.duration:
                     best = min(filter(None, (best, _timed(task, other))), key=lambda each: each.duration, default=None)
                 if best and best.duration <= max(enough, PATIENCE + other.checked.trajectory.duration):
