@@ -1,5 +1,7 @@
 """From a command line to an exit status."""
 
+import atexit
+import gc
 import io
 import json
 import os
@@ -11,10 +13,13 @@ from obca_planner.cli.arguments import parse_arguments
 from obca_planner.errors import PlanningError
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+ALLOCATIONS_PER_COLLECTION = 1_000_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `obca` with these arguments, or the process's own, and return its exit status."""
+    if argv is None:
+        _collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
     try:
@@ -26,6 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush fails again
         return PIPE_CLOSED
     return status
+
+
+def _collect_garbage_rarely() -> None:
+    """Loading the planner makes many objects and little garbage, and the end of the process frees them all anyway."""
+    gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
+    atexit.register(gc.freeze)
 
 
 def _run(argv: list[str]) -> int:
