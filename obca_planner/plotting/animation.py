@@ -30,7 +30,10 @@ COLOURS = 128
 def write_animation(
     stream: BinaryIO, scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None
 ) -> None:
-    frames = _frames(draw_sheet(scenario, result, driven, DPI, brief=True), scenario)
+    write_gif(stream, _frames(draw_sheet(scenario, result, driven, DPI, brief=True), scenario))
+
+
+def write_gif(stream: BinaryIO, frames: Iterator[Image.Image]) -> None:
     # One palette and no dithering: still pixels then stay equal, and a frame stores only what has changed.
     first = next(frames)
     palette = first.quantize(COLOURS, method=Image.Quantize.MAXCOVERAGE)
