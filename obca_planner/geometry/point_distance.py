@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from obca_planner.geometry.index import SegmentIndex, build_index, segment_at
+from obca_planner.geometry.index import ROOT, SegmentIndex, build_index, segment_at
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.segments import shape_segments, stacked
 from obca_planner.geometry.shapes import Ellipse, Obstacle, Polygon
-from obca_planner.kernels import allocating_kernel
+from obca_planner.kernels import allocating_kernel, kernel
 
 
 class BoundaryDistance:
@@ -47,9 +47,12 @@ class ShapeDistance:
 
 @allocating_kernel
 def _nearest(index: SegmentIndex, points: Floats, cap: float) -> tuple[Floats, Floats]:
-    distances, directions = np.empty(len(points)), np.zeros((len(points), 2))
-    for point in range(len(points)):
-        x, y, best, number = points[point, 0], points[point, 1], cap, 0
+    distances, directions = np.full(len(points), cap), np.zeros((len(points), 2))
+    nearest = ROOT
+    for point in range(len(points) if len(index.segments) else 0):
+        x, y, number = points[point, 0], points[point, 1], 0
+        # Points come along a path, so the last one's nearest segment rules out most boxes at once.
+        best = min(_distance(index, nearest, x, y)[0], cap)
         while number < len(index.boxes):
             box = index.boxes[number]
             gap_x, gap_y = max(abs(box.x - x) - box.half_x, 0.0), max(abs(box.y - y) - box.half_y, 0.0)
@@ -58,13 +61,20 @@ def _nearest(index: SegmentIndex, points: Floats, cap: float) -> tuple[Floats, F
                 continue
             number += 1
             for row in range(box.first, box.end if box.skip == number else box.first):
-                x0, y0, x1, y1, radius = segment_at(index.segments, row)
-                dx, dy = x1 - x0, y1 - y0
-                share = min(max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-                away_x, away_y = x - x0 - share * dx, y - y0 - share * dy
-                length = math.sqrt(away_x * away_x + away_y * away_y)
-                if length - radius < best:
-                    best = length - radius
-                    directions[point, 0], directions[point, 1] = away_x / (length + 1e-300), away_y / (length + 1e-300)
-        distances[point] = best
+                distance = _distance(index, row, x, y)[0]
+                if distance < best:
+                    best, nearest = distance, row
+        if best < cap:
+            distances[point], directions[point, 0], directions[point, 1] = _distance(index, nearest, x, y)
     return distances, directions
+
+
+@kernel
+def _distance(index: SegmentIndex, row: int, x: float, y: float) -> tuple[float, float, float]:
+    """From a segment to a point, and the unit direction."""
+    x0, y0, x1, y1, radius = segment_at(index.segments, row)
+    dx, dy = x1 - x0, y1 - y0
+    share = min(max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+    away_x, away_y = x - x0 - share * dx, y - y0 - share * dy
+    length = math.sqrt(away_x * away_x + away_y * away_y)
+    return length - radius, away_x / (length + 1e-300), away_y / (length + 1e-300)

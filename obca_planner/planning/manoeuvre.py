@@ -8,21 +8,32 @@ import numpy as np
 from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.optimization.warm_start import Route, warm_start
+from obca_planner.planning.corners import rounded
 from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.routes import chained, first_leg_length, route_of_arcs, route_of_motion
 from obca_planner.planning.search_motion import stop_and_steer, ways_to_stop
 from obca_planner.planning.task import Checked, Manoeuvre, Task
+from obca_planner.search.arcs import free_length
 from obca_planner.search.connect import Port
 from obca_planner.search.hybrid_a_star import find_path, rules_for
+from obca_planner.search.shortcut import merged
 from obca_planner.vehicles.bicycle import Motion
 
-CREEP = 0.002  # of the body's length; a car that can stop within this does so before anything is optimised
+CREEP = 0.002  # of the body's length, or rad; a vehicle that can stop within this does so before it is planned for
 STOPS_TRIED = 3
 
 
 def find_manoeuvre(task: Task) -> Manoeuvre | None:
     """None if the search finds no path."""
-    if task.settings.method == "obca" and _is_rolling(task) and (onward := _rolling_on(task)):
+    if task.settings.method != "ciao":
+        return _searched_and_refined(task)
+    from obca_planner.planning.disc_room import with_room_for_discs
+
+    return with_room_for_discs(task, _searched_and_refined)
+
+
+def _searched_and_refined(task: Task) -> Manoeuvre | None:
+    if task.settings.method != "search" and _is_rolling(task) and (onward := _rolling_on(task)):
         return onward
     for braking in clear_stops(task):
         if (arcs := _search(task, braking.end.pose)) is not None:
@@ -31,37 +42,58 @@ def find_manoeuvre(task: Task) -> Manoeuvre | None:
 
 
 def clear_stops(task: Task) -> list[Motion]:
-    """The ways to bring the car to rest that pass the verifier, gentlest first. For a car at rest, standing still."""
+    """The ways to come to rest that pass the verifier, gentlest first. For a vehicle at rest, standing still."""
     if not task.start.speed and not (task.limits.wheelbase is None and task.start.steering):
         return [Motion.standing(task.start)]
     stops = []
     for braking in ways_to_stop(task.start, task.vehicle, task.limits):
         if replace(task, goal=braking.end.pose).check(braking).passed:
             stops.append(braking)
-            # A car that can reverse gets from one place to stop to any other.
+            # A vehicle that can reverse gets from one place to stop to any other.
             if task.limits.reverse_speed or len(stops) == STOPS_TRIED:
                 break
     if not stops:
-        speed = abs(task.start.speed)
-        raise PlanningError("no_path", f"at {speed:g} m/s the car cannot stop clear of the obstacles. Brake first.")
+        speed, name = abs(task.start.speed), "car" if task.limits.wheelbase else "robot"
+        raise PlanningError("no_path", f"at {speed:g} m/s the {name} cannot stop clear of the obstacles. Brake first.")
     return stops
 
 
 def _is_rolling(task: Task) -> bool:
-    return task.start.speed**2 / (2 * task.limits.acceleration) > CREEP * task.body_length
+    spin = 0.0 if task.limits.wheelbase else task.start.steering**2 / (2 * task.limits.steering_rate)
+    return max(abs(_braking_distance(task)) / task.body_length, spin) > CREEP
+
+
+def _braking_distance(task: Task) -> float:
+    return task.start.speed * abs(task.start.speed) / (2 * task.limits.acceleration)
 
 
 def _rolling_on(task: Task) -> Manoeuvre | None:
-    """Search from where the car is now. That path is of use only if it begins in this gear, with room to brake."""
+    """Plan without coming to rest first."""
+    arcs = _arcs_from_here(task) if task.limits.wheelbase else _arcs_from_ahead(task)
+    if arcs is None:
+        return None
+    route = _route(task, task.start.pose, arcs)
+    checked = _refined(task, Motion.standing(task.start), route, briefly=True)
+    return Manoeuvre(checked, True, route.poses) if checked else None
+
+
+def _arcs_from_here(task: Task) -> Floats | None:
+    """A car's path from where it is. That is of use only if it begins in this gear, with room to brake."""
     arcs = _search(task, task.start.pose)
     if arcs is None or not len(arcs):
         return None
-    route = route_of_arcs(task.start.pose, arcs, task.body_length)
-    room = first_leg_length(route) * math.copysign(1, task.start.speed)
-    if room < task.start.speed**2 / (2 * task.vehicle.max_acceleration):
+    room = first_leg_length(arcs) * math.copysign(1, task.start.speed)
+    return arcs if room >= task.start.speed**2 / (2 * task.vehicle.max_acceleration) else None
+
+
+def _arcs_from_ahead(task: Task) -> Floats | None:
+    """A robot's path, which begins with a straight that is long enough to brake in."""
+    straight, (x, y, yaw) = (0.0, _braking_distance(task)), task.start.pose
+    skin = rules_for(task.limits, task.body_length).skin
+    if free_length(task.search_space, skin, (x, y, yaw), straight) != straight[1]:
         return None
-    checked = _refined(task, Motion.standing(task.start), route, briefly=True)
-    return Manoeuvre(checked, True, route.poses) if checked else None
+    arcs = _search(task, task.start.pose.compose(Pose(straight[1], 0.0, 0.0)))
+    return None if arcs is None else merged(np.vstack([straight, arcs]))
 
 
 def _search(task: Task, start: Pose) -> Floats | None:
@@ -72,10 +104,10 @@ def _search(task: Task, start: Pose) -> Floats | None:
 
 
 def _along(task: Task, braking: Motion, arcs: Floats) -> Manoeuvre:
-    onward = route_of_arcs(braking.end.pose, arcs, task.body_length)
-    whole = chained(route_of_motion(braking, task.limits.wheelbase), onward) if task.start.speed else onward
-    checked = None
-    if task.settings.method == "obca" and len(arcs):
+    onward = _route(task, braking.end.pose, arcs)
+    whole = chained(route_of_motion(braking, task.limits.wheelbase), onward) if len(braking.inputs) else onward
+    optimizes, checked = task.settings.method != "search", None
+    if optimizes and len(arcs):
         if _is_rolling(task):
             checked = _refined(task, Motion.standing(task.start), whole, briefly=True)
         checked = checked or _refined(task, braking, onward, briefly=False)
@@ -85,11 +117,24 @@ def _along(task: Task, braking: Motion, arcs: Floats) -> Manoeuvre:
     checked = task.check(braking.then(stop_and_steer(braking.end, arcs, task.limits)))
     if not checked.passed:
         raise PlanningError("no_path", "the only path found is too tight to be verified. Lower margin a little.")
-    return Manoeuvre(checked, False, whole.poses)
+    # A mere turn on the spot is as quick as can be already.
+    return Manoeuvre(checked, optimizes and len(arcs) > 0 and not onward.distances.any(), whole.poses)
+
+
+def _route(task: Task, start: Pose, arcs: Floats) -> Route:
+    if task.limits.wheelbase is None and task.settings.method != "search":
+        arcs = rounded(task.search_space, start, arcs, task.limits)
+    return route_of_arcs(start, arcs, task.body_length)
 
 
 def _refined(task: Task, lead_in: Motion, route: Route, briefly: bool) -> Checked | None:
+    if not route.distances.any():
+        return None
     with task.stopwatch.timing("optimize"):
-        guess = warm_start(task.space, route, lead_in.end, task.limits)
-    refiner = Refiner(task, lead_in)
+        if task.settings.method == "ciao":
+            from obca_planner.planning.disc_refinement import prepared
+
+            refiner, guess = prepared(task, lead_in, route)
+        else:
+            refiner, guess = Refiner(task, lead_in), warm_start(task.space, route, lead_in.end, task.limits)
     return refiner.try_briefly(guess) if briefly else refiner.optimize(guess)

@@ -7,17 +7,21 @@ import numpy as np
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.optimization.warm_start import Route
 from obca_planner.planning.sampling import sample
+from obca_planner.search.arcs import SPIN
 from obca_planner.vehicles.bicycle import Motion
 
 POSES_PER_LENGTH = 40  # for each length of the body
+POSES_PER_RADIAN = 20
 LEAST_POSES_IN_ARC = 4
 
 
 def route_of_arcs(start: Pose, arcs: Floats, body_length: float) -> Route:
     poses, distances = [np.array([start])], [np.empty(0)]
-    for curvature, length in arcs.tolist():
-        count = max(math.ceil(abs(length) / body_length * POSES_PER_LENGTH), LEAST_POSES_IN_ARC)
-        poses.append(along_arc(Pose(*poses[-1][-1]), curvature, np.arange(1, count + 1) * length / count))
+    for curvature, amount in arcs.tolist():
+        length, turn = (0.0, amount) if curvature == SPIN else (amount, curvature * amount)
+        needed = max(abs(length) / body_length * POSES_PER_LENGTH, abs(turn) * POSES_PER_RADIAN)
+        count = max(math.ceil(needed), LEAST_POSES_IN_ARC)
+        poses.append(along_arc(Pose(*poses[-1][-1]), curvature, np.arange(1, count + 1) * amount / count))
         distances.append(np.full(count, length / count))
     return Route(np.vstack(poses), np.concatenate(distances))
 
@@ -25,20 +29,23 @@ def route_of_arcs(start: Pose, arcs: Floats, body_length: float) -> Route:
 def route_of_motion(motion: Motion, wheelbase: float | None) -> Route:
     trajectory = sample(motion, wheelbase)[0]
     distances = (trajectory.speed[:-1] + trajectory.speed[1:]) / 2 * np.diff(trajectory.t)
-    return Route(trajectory.poses[np.r_[True, distances != 0]], distances[distances != 0])
+    moves = (distances != 0) | ((wheelbase is None) & (np.diff(trajectory.yaw) != 0))
+    return Route(trajectory.poses[np.r_[True, moves]], distances[moves])
 
 
 def chained(first: Route, second: Route) -> Route:
     return Route(np.vstack([first.poses, second.poses[1:]]), np.r_[first.distances, second.distances])
 
 
-def first_leg_length(route: Route) -> float:
+def first_leg_length(arcs: Floats) -> float:
     """Signed, up to the first gear change."""
-    same_gear = np.logical_and.accumulate(route.distances * route.distances[0] > 0)
-    return float(route.distances[same_gear].sum())
+    same_gear = np.logical_and.accumulate(arcs[:, 1] * arcs[0, 1] > 0)
+    return float(arcs[same_gear, 1].sum())
 
 
 def along_arc(start: Pose, curvature: float, lengths: Floats) -> Floats:
+    if curvature == SPIN:
+        return np.add(start, np.outer(lengths, (0.0, 0.0, 1.0)))
     half_turns = curvature * lengths / 2
     chords, bearings = lengths * np.sinc(half_turns / math.pi), start.yaw + half_turns
     x, y = start.x + chords * np.cos(bearings), start.y + chords * np.sin(bearings)

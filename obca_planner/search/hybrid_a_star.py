@@ -29,6 +29,8 @@ SMALL_TREE = 3_000  # expansions; a tree that runs dry with fewer is cheap to gr
 
 def rules_for(limits: Limits, length: float) -> Rules:
     """Costs that follow the time which this vehicle loses by reversing, stopping and steering."""
+    if limits.wheelbase is None:
+        return _spinning_rules(limits, length)
     time_to_lock = limits.steering / limits.steering_rate
     time_to_stop = (limits.speed + limits.reverse_speed) / (4 * limits.acceleration)
     return Rules(
@@ -42,7 +44,7 @@ def rules_for(limits: Limits, length: float) -> Rules:
     )
 
 
-def spinning_rules(limits: Limits, yaw_rate: float, length: float) -> Rules:
+def _spinning_rules(limits: Limits, length: float) -> Rules:
     """For a differential drive. Its kinks are cheap, since the optimiser rounds them without stopping."""
     return Rules(
         max_curvature=1 / length,
@@ -52,7 +54,7 @@ def spinning_rules(limits: Limits, yaw_rate: float, length: float) -> Rules:
         steering_factor=0.0,
         steering_change_cost=0.15 * length,
         skin=0.003 * length,
-        spin_cost=min(max(0.7 * limits.speed / yaw_rate, 0.2 * length), 2 * length),
+        spin_cost=min(max(0.7 * limits.speed / limits.steering, 0.2 * length), 2 * length),
     )
 
 

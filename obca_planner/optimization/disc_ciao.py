@@ -1,0 +1,130 @@
+"""CIAO for a planar vehicle's whole manoeuvre, with its body covered by discs."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obca_planner.budget import Budget
+from obca_planner.geometry.balls import Balls, Distance, free_balls
+from obca_planner.geometry.pose import Floats, Ints, place
+from obca_planner.geometry.space import Space
+from obca_planner.optimization.avoidance.free_balls import overshoots
+from obca_planner.optimization.avoidance.swept_discs import bezier_points, keep_swept_discs_in_balls
+from obca_planner.optimization.ciao import Ciao
+from obca_planner.optimization.legs import GearedMotion
+from obca_planner.optimization.obca import COMFORT, SOLVERS, TURN
+from obca_planner.optimization.problem import Problem
+from obca_planner.optimization.transcription import Freedom, Scheme, Transcription, transcribe
+from obca_planner.optimization.warm_start import step_targets, stride
+from obca_planner.options.ciao import CiaoSettings
+from obca_planner.vehicles.bicycle import DURATION, SPEED, Limits, Motion
+from obca_planner.vehicles.discs import Discs
+
+REACH = 6.0  # strides that a ball's centre may move as it grows
+END_SLACK = 0.001  # m by which a disc may come nearer than it is at an end that lies within the margin
+SPLITS = 5
+LEAST_ROOM = 0.3  # of the room that a step's middle has in its ball, which all of the step should have
+
+
+@dataclass(frozen=True)
+class DiscSpace:
+    """A space as CIAO sees it: discs for the body, and a distance function for the obstacles."""
+
+    space: Space
+    limits: Limits
+    discs: Discs
+    distance: Distance
+
+    def margins(self, motion: Motion) -> Floats:
+        """(steps, discs): how far each centre has to keep from the obstacles."""
+        poses = motion.states[:, :3]
+        margins = step_targets(self.space, poses)[:, None] + self.discs.radii
+        for end in poses[[0, -1]]:
+            near = np.hypot(*(poses - end)[:, :2].T) <= self.space.end_radius
+            near = near[:-1] | near[1:]
+            own = self.distance(place(self.discs.centers, end[None])[0])[0]
+            margins[near] = np.minimum(margins[near], own - END_SLACK)
+        return margins
+
+    def spare(self, motion: Motion) -> Floats:
+        """What each disc has beyond its margin, in the middle of each step."""
+        points = bezier_points(motion, self.discs.centers, self.limits.wheelbase)
+        return self.distance(_middles(points))[0] - self.margins(motion).ravel()
+
+    def balls(self, motion: Motion, margins: Floats) -> tuple[Floats, Balls]:
+        """The Bézier points of each step and disc, and the ball that grows from the middle of their curve."""
+        points = bezier_points(motion, self.discs.centers, self.limits.wheelbase)
+        reach = ball_reach(self.limits, 2 * self.space.body.half_length)
+        return points, free_balls(self.distance, _middles(points), margins.ravel(), reach)
+
+    def fitted(self, guess: GearedMotion) -> GearedMotion:
+        """With those steps halved that are too long for their balls."""
+        for _ in range(SPLITS):
+            points, balls = self.balls(guess.motion, self.margins(guess.motion))
+            room = balls.room(_middles(points))
+            cramped = (balls.room(points).min(axis=0) < LEAST_ROOM * room) & (room > 0)
+            cramped = cramped.reshape(len(guess.gears), -1).any(axis=1) & (guess.gears != 0)
+            if not cramped.any():
+                break
+            guess = _halved(guess, cramped)
+        return guess
+
+
+def ball_reach(limits: Limits, body_length: float) -> float:
+    return REACH * stride(limits, body_length)
+
+
+class DiscCiao:
+    def __init__(self, room: DiscSpace, start: GearedMotion, settings: CiaoSettings, caution: float = 1.0) -> None:
+        """The balls bound how far a step moves. More `caution` than 1 also bounds how far it turns."""
+        self._room, self._start, self._settings = room, start, settings
+        self._leeway = (np.inf, np.inf, TURN / caution if caution > 1 else np.inf)
+        self._margins = room.margins(start.motion)
+        self._balls: Balls | None = None
+
+    def solve(self, solver: str, budget: Budget, max_iterations: int) -> Motion | None:
+        """The best iterate, which may still need slack. None if the solver did not converge even once."""
+        freedom, self._balls = Freedom(np.tile(self._leeway, (len(self._start.gears) + 1, 1))), None
+        comfort = COMFORT * 2 * self._room.space.body.half_width
+        transcription = transcribe(self._start, self._room.limits, freedom, comfort, Scheme())
+        solve = partial(SOLVERS[solver], budget=budget, max_iterations=max_iterations)
+        ciao = Ciao(transcription.problem, partial(self._avoid, transcription), solve)
+        iterates = list(ciao.iterates(self._settings, budget))
+        return transcription.motion(iterates[-1].values) if iterates else None
+
+    def tighten(self, motion: Motion, shortfalls: Floats) -> None:
+        """Prepare to solve again, after `motion` came too near an obstacle in each step by `shortfalls`."""
+        padded = np.pad(shortfalls, 1)
+        self._margins = self._margins + 2 * np.maximum.reduce([padded[:-2], shortfalls, padded[2:]])[:, None]
+
+    def _avoid(self, transcription: Transcription, problem: Problem) -> tuple[Balls, Ints]:
+        """A step keeps its last ball where the new one would not hold it, so that the last iterate stays feasible."""
+        points, balls = self._room.balls(transcription.motion(problem.guess), self._margins)
+        offsets = self._room.discs.centers
+        if last := self._balls:
+            allowed = np.maximum(
+                overshoots(points, last).max(axis=0), -problem.guess[transcription.extra_clearance].repeat(len(offsets))
+            )
+            worse = overshoots(points, balls).max(axis=0) > allowed
+            balls.centers[worse], balls.radii[worse] = last.centers[worse], last.radii[worse]
+        self._balls = balls
+        return balls, keep_swept_discs_in_balls(problem, transcription, offsets, balls)
+
+
+def _middles(points: Floats) -> Floats:
+    return np.tensordot(np.array([1, 3, 3, 1]) / 8, points, axes=1)
+
+
+def _halved(guess: GearedMotion, chosen: NDArray[np.bool_]) -> GearedMotion:
+    """The new poses lie on the straight lines between the old, which the warm start has found clear."""
+    states, steps = guess.motion.states, np.flatnonzero(chosen)
+    before, after = states[steps], states[steps + 1]
+    middles = (before + after) / 2
+    first, second = abs(before[:, SPEED, None]) + 1e-9, abs(after[:, SPEED, None]) + 1e-9
+    middles[:, :SPEED] = (before + (after - before) * (3 * first + second) / (4 * (first + second)))[:, :SPEED]
+    parts = 1 + chosen
+    durations = (guess.motion.inputs[:, DURATION] / parts).repeat(parts)
+    motion = Motion.through(np.insert(states, steps + 1, middles, axis=0), durations)
+    return GearedMotion(motion, guess.gears.repeat(parts))
