@@ -17,10 +17,11 @@ from obca_planner.bench.outcome import Figures
 from obca_planner.bench.running import DRIVING_FLAGS, Bench
 from obca_planner.bench.summary import plan_tables
 from obca_planner.bench.tables import Table
-from obca_planner.cli.kernels import compiled_planner
+from obca_planner.cli.kernels import running_kernels
 from obca_planner.cli.outputs import check_outputs
 from obca_planner.cli.tables import print_report
 from obca_planner.errors import invalid_input
+from obca_planner.planning import is_compiled, warm_up
 from obca_planner.settings import suggestion
 
 _OPTIONAL_FLAGS = (*DRIVING_FLAGS, "baseline", "cases", "plot")
@@ -40,9 +41,10 @@ def run_bench(arguments: Namespace) -> Figures:
             raise invalid_input(f"cannot draw {plot}: a benchmark's picture must have a name that ends in .png.")
         check_outputs(arguments.target, None, plot)
     jobs = min(arguments.jobs, os.cpu_count() or 1)  # more would only make each query look slower
-    with compiled_planner():
-        console = Console(stderr=True)
-    with _progress_bar(console) as on_progress:
+    if not is_compiled():  # here, and not in every worker at once
+        with running_kernels():
+            warm_up()
+    with _progress_bar() as on_progress:
         bench = Bench(arguments.every, jobs, **flags, on_progress=on_progress)
         report = {"benchmark": benchmark.name, "jobs": jobs, **benchmark.run(bench)}
     if plot is not None:
@@ -82,7 +84,8 @@ def _given_flags(arguments: Namespace) -> dict[str, Any]:
 
 
 @contextmanager
-def _progress_bar(console: Console) -> Iterator[Callable[[int, int], None]]:
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    console = Console(stderr=True)
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Measuring", total=None)

@@ -6,7 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from obca_planner.bench.outcome import Figures
-from obca_planner.cli.kernels import compiled_planner
+from obca_planner.cli.kernels import running_kernels
 from obca_planner.cli.outputs import check_outputs
 from obca_planner.cli.summaries import summary_lines
 from obca_planner.formats import load_scenario, require_planar
@@ -21,7 +21,7 @@ def run_query(arguments: Namespace) -> Figures:
         require_planar(scenario, "`obca drive`")
     if isinstance(scenario, Scenario):
         _warn_of_degrees(scenario)
-    with compiled_planner():
+    with running_kernels():
         from obca_planner.bench.attempts import Driving, attempt
 
         driving = Driving(arguments.controller, arguments.imperfect) if drives else None

@@ -6,6 +6,7 @@ whole. As in the paper, the body is held clear at the steps alone.
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,8 +22,17 @@ from obca_planner.vehicles.bicycle import YAW, Limits, Motion
 DIRECTIONS = 72  # among which each pair's multipliers get their best start
 
 
-def unguided(guess: Motion, limits: Limits, body: Floats, obstacles: Sequence[Floats], margin: float) -> Transcription:
-    """The body and the obstacles are convex polygons, anticlockwise."""
+class Polygons(NamedTuple):
+    """Convex and anticlockwise."""
+
+    body: Floats
+    obstacles: Sequence[Floats]
+    margin: float
+
+
+def unguided(guess: Motion, limits: Limits, polygons: Polygons, warm_multipliers: bool) -> Transcription:
+    """The multipliers start from their best values for the guess if `warm_multipliers`, and otherwise from zero."""
+    body, obstacles, margin = polygons
     geared = GearedMotion(guess, np.ones(len(guess.inputs), np.int64))
     freedom = Freedom(np.full((len(guess.states), 3), np.inf))
     transcription = transcribe(geared, limits, freedom, margin, Scheme("rk2", free_gears=True))
@@ -36,6 +46,7 @@ def unguided(guess: Motion, limits: Limits, body: Floats, obstacles: Sequence[Fl
             other.add_multipliers(problem, steps, _unit(angles)),
             own.add_multipliers(problem, steps, -_unit(angles - poses[:, YAW])),
         ])
+        problem.guess[variables[:, 3:]] *= warm_multipliers
         parameters = np.column_stack([other.parameters, own.parameters])
         problem.add(_pair_block(other.form, own.form), variables, parameters, [0] * 5 + [margin], [0] * 5 + [np.inf])
     return transcription

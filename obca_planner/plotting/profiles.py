@@ -5,11 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from obca_planner.control.settings import CONTROL_PERIOD
+from obca_planner.geometry.pose import Floats
 from obca_planner.plotting import style
 from obca_planner.plotting.view import View
 from obca_planner.scenario import Scenario
 from obca_planner.trajectory import RESTING_SPEED, PlanarTrajectory
 from obca_planner.vehicles.car import Car
+
+FAR_LIMIT = 2.0  # times the greatest value, beyond which a limit is left out rather than flatten the line
+
+_STATES_OF_INPUTS = {"acceleration": "speed", "yaw_acceleration": "yaw_rate"}
 
 
 class Profile(NamedTuple):
@@ -40,20 +46,29 @@ def profile_rows(scenario: Scenario, view: View, brief: bool) -> list[list[Profi
 def draw_profile(
     axes: Axes, profile: Profile, planned: PlanarTrajectory | None, driven: PlanarTrajectory | None
 ) -> None:
-    for limit in profile.limits:
-        axes.axhline(limit, color=style.OBSTACLE, linewidth=0.8, linestyle="--")
-    if profile.limits:
-        axes.axhline(0, color=style.UNKNOWN, linewidth=0.8)
     if planned is not None:
         t, values = planned.t - planned.t[0], planned.columns[profile.column] - profile.offset
         axes.plot(t, values, color=style.FORWARD, linewidth=1.8)
         axes.plot(t, np.where(planned.speed < -RESTING_SPEED, values, np.nan), color=style.REVERSE, linewidth=1.8)
     if driven is not None:
-        values = driven.columns[profile.column] - profile.offset
-        axes.plot(driven.t - driven.t[0], values, color=style.DRIVEN, linewidth=0.8)
+        axes.plot(*_driven_line(driven, profile), color=style.DRIVEN, linewidth=0.8)
+    if profile.limits:
+        reach = max(abs(axes.dataLim.intervaly))
+        axes.axhline(0, color=style.UNKNOWN, linewidth=0.8, zorder=1)
+        for limit in (each for each in profile.limits if abs(each) <= FAR_LIMIT * reach):
+            axes.axhline(limit, color=style.OBSTACLE, linewidth=0.8, linestyle="--", zorder=1)
     axes.set_ylabel(profile.label, fontsize=9)
     axes.tick_params(labelsize=9)
     axes.margins(x=0.01)
+
+
+def _driven_line(driven: PlanarTrajectory, profile: Profile) -> tuple[Floats, Floats]:
+    """An input is shown as its mean over each control period, within which the vehicle ramps and then holds."""
+    t = driven.t - driven.t[0]
+    if profile.column not in _STATES_OF_INPUTS or t[-1] < CONTROL_PERIOD:
+        return t, driven.columns[profile.column] - profile.offset
+    ticks = np.arange(0, t[-1] + 1e-9, CONTROL_PERIOD)
+    return ticks[:-1], np.diff(np.interp(ticks, t, driven.columns[_STATES_OF_INPUTS[profile.column]])) / CONTROL_PERIOD
 
 
 def _within(column: str, label: str, limit: float) -> Profile:

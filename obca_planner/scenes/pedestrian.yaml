@@ -1,6 +1,7 @@
 # Someone steps out from between two parked cars and crosses the aisle, just where the car would pass.
 start: [-14, 8, 0]
 goal: [0, 1.3, 1.5708]
+margin: 0.3
 bounds: [-20, -0.3, 14, 11.5]
 obstacles:
   - circle: {center: [-4.2, 2], radius: 0.3}

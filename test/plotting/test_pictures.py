@@ -109,17 +109,21 @@ def test_a_body_of_any_shape_is_seen_at_the_goal(body, inside, outside):
     assert style.GOAL not in beside
 
 
-def test_every_state_and_input_of_a_plan_and_its_drive_has_a_panel():
+@pytest.mark.parametrize(
+    ("vehicle", "kind", "count"), [(Car(), Trajectory, 6), (DifferentialDrive(), RobotTrajectory, 7)]
+)
+def test_every_state_and_input_of_a_plan_and_its_drive_has_a_panel(vehicle, kind, count):
     t = np.linspace(0, 5, 11)
-    for vehicle, kind, count in ((Car(), Trajectory, 6), (DifferentialDrive(), RobotTrajectory, 7)):
-        planned, driven = (kind(t, *(t * (column + shift) for column in range(count))) for shift in (1, 0.5))
-        sheet = draw_still(replace(QUERY, vehicle=vehicle), PlanResult(planned, True, 1.0, planned.poses, {}), driven)
-        shown = {
-            axes.get_ylabel()[:5]: {line.get_ydata()[-1] for line in axes.lines} for axes in sheet.profiles
-        }
-        for name in list(planned.columns)[1:]:
-            label = next(label for label in shown if label.startswith((name + " (").replace("_", " ")[:5]))
-            assert {planned.columns[name][-1], driven.columns[name][-1]} <= shown[label]
+    planned, driven = (kind(t, *(t * (column + shift) for column in range(count))) for shift in (1, 0.5))
+    sheet = draw_still(replace(QUERY, vehicle=vehicle), PlanResult(planned, True, 1.0, planned.poses, {}), driven)
+    driven_ends = {name: column[-1] for name, column in driven.columns.items()}
+    driven_ends |= {"acceleration": 3.5, "yaw_acceleration": 4.5}  # the slopes of the speed and the yaw rate
+    shown = {axes.get_ylabel().split(" (")[0].replace(" ", "_").rstrip("."): axes.lines for axes in sheet.profiles}
+    assert len(shown) == count
+    for label, (plan_line, _, drive_line, *_) in shown.items():
+        name = label if label in driven_ends else "yaw_acceleration"
+        assert plan_line.get_ydata()[-1] == planned.columns[name][-1]
+        assert drive_line.get_ydata()[-1] == pytest.approx(driven_ends[name])
 
 
 def test_an_animation_moves_a_robot_and_a_person(tmp_path):

@@ -1,0 +1,106 @@
+"""Table III of the H-OBCA paper: its problem (7) on IPOPT from no guess, a straight line, and the search path."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import shapely
+
+from obca_planner.bench.cases import Case
+from obca_planner.bench.outcome import Figures
+from obca_planner.bench.paper_scenes import HOBCA, SCENES
+from obca_planner.bench.paper_tables import group_of
+from obca_planner.bench.running import Bench
+from obca_planner.bench.summary import report_of, spread
+from obca_planner.bench.tables import Figure, Table, listing
+from obca_planner.budget import Budget
+from obca_planner.geometry.pose import Floats, place
+from obca_planner.geometry.shapes import Polygon
+from obca_planner.optimization import ipopt
+from obca_planner.optimization.unguided import Polygons, unguided
+from obca_planner.options.planner import PlannerSettings
+from obca_planner.planning import plan
+from obca_planner.scenario import Scenario
+from obca_planner.vehicles.bicycle import Limits, Motion
+from obca_planner.vehicles.car import CarState
+
+STEPS = 30
+DURATIONS = {"reverse": 24.0, "parallel": 36.0}  # s that a naive guess takes: about the paper's mean manoeuvres
+ITERATIONS = 200
+TOLERANCE = 1e-3  # m
+# The share solved, and the greatest and the mean time, in the order of GUESSES.
+PUBLISHED = {
+    "reverse": ((0.439, 13.4529, 8.1932), (0.842, 13.8684, 6.1525), (1.0, 4.7011, 1.8019)),
+    "parallel": ((0.456, 13.2161, 5.3833), (0.298, 13.6204, 5.8313), (1.0, 4.3262, 1.7078)),
+}
+
+_FIGURES = tuple(
+    Figure(f"{whose}{label}", f"{key}{path}", style)
+    for whose, key in (("", ""), ("paper's\n", "published."))
+    for label, path, style in (("solved", "share", ".1%"), ("max", "time.max", ".2f"), ("mean", "time.mean", ".2f"))
+)
+
+
+def zeros(scenario: Scenario, duration: float) -> Motion:
+    return _at_rest(scenario, np.zeros((STEPS + 1, 5)), duration)
+
+
+def straight_line(scenario: Scenario, duration: float) -> Motion:
+    return _at_rest(scenario, np.linspace(scenario.start, (*scenario.goal, 0, 0), STEPS + 1), duration)
+
+
+def search_path(scenario: Scenario, _: float) -> Motion:
+    path = plan(replace(scenario, planner=PlannerSettings(method="search"))).trajectory
+    times = np.linspace(0, path.duration, STEPS + 1)
+    return Motion.through(np.array([path.state_at(t) for t in times]), np.diff(times))
+
+
+GUESSES: dict[str, Callable[[Scenario, float], Motion]] = {
+    "no warm start": zeros, "straight line": straight_line, "search path": search_path,
+}
+
+
+def run(bench: Bench) -> Figures:
+    report = report_of(bench.rows([
+        Case(f"{name}, {guess}", partial(measure_guess, scene, start, guess), group_of(scene, guess))
+        for name, scene, start in HOBCA.queries(bench.every) for guess in GUESSES
+    ]), _summary)
+    return report | {"published": {
+        group_of(scene, guess): {"share": share, "time": {"max": most, "mean": mean}}
+        for scene in SCENES for guess, (share, most, mean) in zip(GUESSES, PUBLISHED[scene], strict=True)
+    }}
+
+
+def tables(report: Figures) -> list[Table]:
+    rows = {name: ours | {"published": report["published"][name]} for name, ours in report["groups"].items()}
+    return [listing("", _FIGURES, rows, "Table III: success, and computation time (s)")]
+
+
+def measure_guess(scene: str, start: CarState, guess: str) -> Figures:
+    """`feasible` is the paper's success: the solver converged, and shapely finds the body clear at the steps."""
+    scenario = HOBCA.scenario(scene, start)
+    limits, body = Limits.of(scenario.vehicle, scenario.planner.reserve), scenario.vehicle.outline
+    obstacles = [each.points for each in scenario.obstacles if isinstance(each, Polygon)]
+    began = time.perf_counter()
+    motion = GUESSES[guess](scenario, DURATIONS[scene])
+    transcription = unguided(motion, limits, Polygons(body, obstacles, scenario.margin), guess == "search path")
+    solution = ipopt.solve(transcription.problem, Budget(math.inf), ITERATIONS)
+    row = {"success": True, "time": time.perf_counter() - began, "iterations": solution.iterations}
+    if not solution.converged:
+        return row | {"feasible": False}
+    bodies = shapely.polygons(place(body, transcription.motion(solution.values).states[:, :3]))
+    gap = shapely.distance(bodies[:, None], [shapely.Polygon(each) for each in obstacles]).min()
+    return row | {"feasible": bool(gap > scenario.margin - TOLERANCE)}
+
+
+def _at_rest(scenario: Scenario, states: Floats, duration: float) -> Motion:
+    states[0], states[-1, :3] = scenario.start, scenario.goal
+    return Motion(states, np.tile([0.0, 0.0, duration / STEPS], (STEPS, 1)))
+
+
+def _summary(rows: Sequence[Figures]) -> Figures:
+    feasible = sum(row.get("feasible", False) for row in rows)
+    return {"cases": len(rows), "share": feasible / len(rows), "time": spread(row.get("time") for row in rows)}
