@@ -71,6 +71,7 @@ class Transcription:
         self.problem.dynamics.parameters[:, -3:] = defects
 
     def motion(self, values: Floats) -> Motion:
+        values = np.where(self.problem.lower == self.problem.upper, self.problem.lower, values)
         return Motion(values[self.problem.states[:, :5]], values[self.step_variables[:, 5:]])
 
 

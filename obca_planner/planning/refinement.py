@@ -58,9 +58,9 @@ class Refiner:
     def settle(self, guess: GearedMotion, setup: Setup, rounds: int) -> Checked | None:
         """Solve again from each solution for as long as it is held back by its leeway. No leg is dropped."""
         best = None
-        for solver, caution in zip(solver_order(self.task.settings.solver), (1.0, 2.0), strict=True):
+        for solver in solver_order(self.task.settings.solver):
             for _ in range(rounds):
-                problem = Obca(setup, guess, caution)
+                problem = Obca(setup, guess)
                 if (optimum := self._solve(problem, guess, solver, ITERATIONS)) is None:
                     break
                 guess, best = optimum

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from obca_planner.geometry.pose import Floats, Ints, place
 from obca_planner.geometry.shapes import Part
+from obca_planner.geometry.space import PAD
 from obca_planner.geometry.surroundings import Surroundings
 from obca_planner.optimization.avoidance import duals, planes
 from obca_planner.optimization.avoidance.body_side import Pairs
@@ -48,6 +49,9 @@ def keep_clear(
             continue
         room = transcription.extra_clearance[pieces.steps]
         pairs = Pairs(part, pieces, targets[pieces.steps], room, demands.thorough[pieces.steps], surroundings.spread)
+        if stands[pieces.steps].any():  # a vehicle that waits cannot dodge a piece that overstates its mover
+            missing = np.subtract(*pairs.extents(transcription)) + PAD
+            pairs = pairs._replace(needs=pairs.needs - stands[pieces.steps] * missing.clip(0))
         if soft or formulation == "signed_distance":
             pairs = pairs._replace(room=_with_slack(transcription, pairs, 2 * surroundings.body.half_width))
         FORMULATIONS[formulation](transcription, pairs)
