@@ -39,6 +39,7 @@ class Setup(NamedTuple):
     tracking: TrackingCost | None = None  # in place of the time
     soft: bool = False  # whether clearance may be given up
     resumed: bool = False  # whether the warm start is an earlier optimum
+    rough: bool = False  # whether the limits have a reserve, which takes up what a quicker solve misses
 
 
 class Obca:
@@ -82,7 +83,7 @@ class Obca:
         setup = self._setup
         comfort = COMFORT * 2 * setup.space.body.half_width
         transcription = transcribe(self._start, setup.limits, self._freedom(), comfort, setup.scheme)
-        transcription.problem.nearly_solved = setup.resumed
+        transcription.problem.nearly_solved, transcription.problem.rough = setup.resumed, setup.rough
         if setup.tracking:
             track_goal(transcription, setup.tracking)
         spread = setup.surroundings.spread

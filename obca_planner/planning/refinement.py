@@ -13,12 +13,14 @@ from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.obca import Obca, Setup
 from obca_planner.optimization.transcription import Scheme
 from obca_planner.planning.task import Checked, Task
-from obca_planner.vehicles.bicycle import Motion
+from obca_planner.vehicles.bicycle import Limits, Motion
 
 REPAIRS = 3
 ITERATIONS = 200
 TRIAL_ITERATIONS = 40  # for a guess that may well lead to no solution
+PRUNING_ITERATIONS = 22  # a leg that can be spared shows it sooner than this
 SHUFFLE_LEG, SHORT_LEG, VANISHED_LEG = 0.2, 0.05, 0.003  # of the body's length
+ROUGH_RESERVE = 0.05
 LONG_SHUFFLE = 6  # legs
 PRUNINGS = 4
 EULER_STEP = 0.25  # s; over a longer step, its errors are too large to correct
@@ -75,7 +77,8 @@ class Refiner:
         """For the quickest manoeuvre, in steps of free length."""
         task, settings = self.task, self.task.settings
         scheme = Scheme() if settings.step else Scheme(settings.integrator)
-        return Setup(task.space, task.surroundings, task.limits, settings.formulation, scheme)
+        rough = settings.reserve >= ROUGH_RESERVE and task.limits.steering < Limits.of(task.vehicle, 0.0).steering
+        return Setup(task.space, task.surroundings, task.limits, settings.formulation, scheme, rough=rough)
 
     def optimizer(self, guess: GearedMotion, caution: float = 1.0) -> Obca:
         return Obca(self.setup, guess, caution)
@@ -107,7 +110,7 @@ class Refiner:
             for unwanted in _doubtful_legs(lengths):
                 vanished = lengths[unwanted].max() < VANISHED_LEG
                 guess = best.geared.without(unwanted, self.task.limits)
-                iterations = ITERATIONS if vanished else TRIAL_ITERATIONS
+                iterations = ITERATIONS if vanished else PRUNING_ITERATIONS
                 other = self._solve(self.optimizer(guess), guess, solver, iterations)
                 if other and (vanished or other.checked.trajectory.duration < best.checked.trajectory.duration):
                     best = other
