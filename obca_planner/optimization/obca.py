@@ -23,6 +23,7 @@ from obca_planner.vehicles.bicycle import Limits, Motion
 REACH = 1.15  # strides, within which obstacles get a line
 SHIFT = 1.0  # strides, that a pose may move from the warm start along each axis
 TURN = 0.6  # rad that a pose may turn from the warm start
+RESUMED_REACH = 0.4  # of that, since a solution moves little from an earlier one
 COMFORT = 0.08  # of the body's width
 
 SOLVERS = {"fatrop": fatrop.solve, "ipopt": ipopt.solve}
@@ -51,6 +52,8 @@ class Obca:
         self._leeway = np.array([SHIFT * self._stride, SHIFT * self._stride, TURN]) / max(caution, 1e-9)
         self._reaches = np.full(steps, REACH * self._stride / max(min(caution, 1.0), 1e-3))
         self._thorough = np.full(steps, caution == 0)
+        if setup.resumed:
+            self._reaches *= RESUMED_REACH
 
     @property
     def _poses(self) -> Floats:

@@ -18,7 +18,7 @@ from obca_planner.vehicles.bicycle import Limits, Motion
 REPAIRS = 3
 ITERATIONS = 200
 TRIAL_ITERATIONS = 40  # for a guess that may well lead to no solution
-PRUNING_ITERATIONS = 22  # a leg that can be spared shows it sooner than this
+PRUNING_ITERATIONS = 25  # a leg that can be spared shows it sooner than this
 SHUFFLE_LEG, SHORT_LEG, VANISHED_LEG = 0.2, 0.05, 0.003  # of the body's length
 ROUGH_RESERVE = 0.05
 LONG_SHUFFLE = 6  # legs
