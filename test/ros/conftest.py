@@ -74,6 +74,20 @@ def installed(sources, compiled):
 
 
 @pytest.fixture(scope="session")
+def from_wheel(sources, compiled, tmp_path_factory):
+    """The prefix that pip installed a wheel in, the package there, and the environment that finds it."""
+    folder, pip = tmp_path_factory.mktemp("wheel"), [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "--no-index", sources], cwd=folder, check=True)
+    options = ["--no-deps", "--no-index", "--ignore-installed", "--prefix", folder / "prefix"]
+    subprocess.run([*pip, "install", *options, *folder.glob("*.whl")], check=True)
+    package = next(folder.glob("**/obca_planner/py.typed")).parent
+    path = os.pathsep.join(filter(None, [str(package.parent), os.environ.get("PYTHONPATH")]))
+    environment = {**os.environ, "PYTHONPATH": path, "NUMBA_CACHE_DIR": str(folder / "cache")}
+    lend_kernels(package, environment)
+    return next(folder.glob("**/bin/obca")).parents[1], package, environment
+
+
+@pytest.fixture(scope="session")
 def own_actions(tmp_path_factory):
     """Builds obca_test_actions, makes it importable here, and returns an environment in which it is."""
     if not (shutil.which("cmake") and shutil.which("c++")) and not os.environ.get("CI"):

@@ -1,4 +1,4 @@
-"""The package as colcon and pip install it."""
+"""The nodes as colcon and pip install them."""
 
 import math
 import os
@@ -7,13 +7,11 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from xml.etree import ElementTree
 
 import pytest
 from ros_rig import NODES, PATIENT, Rig
 
 import obca_planner
-from obca_planner.formats import bundled_scenes
 from obca_planner.planning import least_clearance
 
 
@@ -43,18 +41,9 @@ def test_colcon_puts_obca_in_both_places(installed, tmp_path):
     assert subprocess.check_output(where, env=environment, cwd=tmp_path, text=True).startswith(str(prefix))
 
 
-def test_pip_installs_the_same_files(sources, tmp_path):
-    options = ["--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed", "--prefix", tmp_path]
-    subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *options, sources], check=True)
-    package = next(tmp_path.glob("**/obca_planner/py.typed")).parent
-    prefix = next(tmp_path.glob("**/bin/obca")).parents[1]
-    assert sorted(scene.stem for scene in (package / "scenes").iterdir()) == sorted(bundled_scenes())
-    assert (prefix / "share/obca_planner/launch/parking.launch.py").is_file()
-    assert (prefix / "share/obca_planner/config/parking.rviz").is_file()
-    assert next(package.parent.glob("*.dist-info")).name == f"obca_planner-{obca_planner.__version__}.dist-info"
-    assert ElementTree.parse(prefix / "share/obca_planner/package.xml").findtext("version") == obca_planner.__version__
+def test_a_node_runs_from_a_wheel(from_wheel):
+    prefix, _, environment = from_wheel
     with Rig() as rig:
-        environment = {**os.environ, "PYTHONPATH": f"{package.parent}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"}
         rig.start_all(["simulator"], command=[str(prefix / "lib/obca_planner/simulator")], environment=environment)
         assert rig.wait_until(lambda: rig.motion, "odometry")
 

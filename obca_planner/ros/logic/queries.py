@@ -33,7 +33,7 @@ def intrusion(result: PlanResult, penetration: Penetration) -> str:
 def plan_to(
     query: Scenario, may_penetrate: bool, cancel: threading.Event, previous: PlanResult | None = None
 ) -> PlanResult:
-    result = plan(query, cancel=cancel)
+    result = plan(query, cancel=cancel, previous=previous)
     if result.penetration and not may_penetrate:
         raise NotClearError(result, result.penetration)
     return result
