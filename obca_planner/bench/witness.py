@@ -164,7 +164,7 @@ def _scattered(scene: Solvable, rng: random.Random) -> Solvable:
         return frame.to_world(points * (1, mirror))
 
     witness = np.column_stack([move(scene.witness[:, :2]), frame.yaw + mirror * scene.witness[:, 2]])
-    obstacles = tuple(moved(obstacle, move) for obstacle in scene.scenario.obstacles)
+    obstacles = tuple(moved(obstacle, move) for obstacle in scene.scenario.static_obstacles)
     start, goal = CarState(*witness[0]), Pose(*witness[-1])
     return Solvable(replace(scene.scenario, start=start, goal=goal, obstacles=obstacles), witness)
 

@@ -95,7 +95,7 @@ def _read_document(path: Path, text: str) -> "AnyScenario":
     values, root = Values(path), parse_document(path, text)
     _check_version(values, root)
     node = _child(_child(root, "vehicle"), "model")  # which decides what keys there are
-    model = "car" if node is None else values.text(node, "vehicle.model").lower()
+    model = "car" if node is None else str(node.value).strip().lower()
     if node is None or model in VEHICLES:
         return read_planar(values, root, model)
     from obca_planner.formats.flight import FLYERS, read_flight  # which a planar query need not wait for

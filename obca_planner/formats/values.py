@@ -79,7 +79,8 @@ class Values:
         if isinstance(declaration.default, bool):
             value = self.flag(node, name)
         elif isinstance(declaration.default, str):
-            value = self.text(node, name).lower() if declaration.choices else self.text(node, name)
+            choices = ", ".join(declaration.choices)
+            value = self.text(node, name, f"one of: {choices}").lower() if choices else self.text(node, name)
         else:
             value = self.number(node, name)
         with self.at(node):

@@ -27,9 +27,8 @@ from obca_planner import (
     Uncertainty,
     load_scenario,
 )
-from obca_planner.formats import bundled_scenes, scenario_files
+from obca_planner.formats import bundled_scenes, scenario_files, scenario_reader
 from obca_planner.formats.text import MAX_TEXT_BYTES
-from obca_planner.limits import MAX_VERTICES
 
 TEXT = """\
 version: 1
@@ -152,6 +151,7 @@ def test_every_encoding_gives_the_same_query(tmp_path, save):
     ("obstacles: [{polyline: [[0, 0], [1, 1]], poses: []}]", "must be rows of"),
     ("obstacles: [{polyline: [[0, 0], [1, 1]], poses: [[1, 0, 0, 0], [1, 2, 0, 0]]}]", "in obstacle 1, pose 2"),
     ("vehicle: {model: diferential}", "Did you mean 'differential'?"),
+    ("vehicle: {model: }", "is empty, but must be one of: car, differential, quadrotor"),
     ("vehicle: {radius: 0.3}", "belongs to `model: differential`"),
     ("vehicle: {model: differential, wheelbase: 2}", "belongs to `model: car`"),
     ("vehicle: {body: [{polyline: [[0, 0], [1, 1]]}]}", "piece 1 of vehicle.body has the unknown key 'polyline'"),
@@ -198,11 +198,14 @@ def test_an_alias_bomb_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("point", [
-    "- [1, 2]\n", "- - 1\n  - 2\n", "- 1 2\n", "- circle: {center: [1, 2]}\n", "- {x: 1, y: 2}\n", '{"y":1,"x":2},',
+    "- [1, 2]\n", "- - 1\n  - 2\n", "- 1 2\n", "- circle: {center: {x: 1, y: 2}}\n", "- {x: 1, y: 2}\n",
+    '{"y":1,"x":2},',
 ])
-def test_too_many_vertices_are_refused_before_parsing(tmp_path, point):
-    text = "}not yaml\nobstacles:\n  - polyline:\n" + point * (MAX_VERTICES + 2000)
-    assert "more vertices than the limit" in refusal(load_scenario, written(tmp_path / "a.yaml", text))
+def test_too_many_vertices_are_refused_before_parsing(tmp_path, monkeypatch, point):
+    monkeypatch.setattr(scenario_reader, "MAX_VERTICES", 5000)
+    for count, cause in ((5000, "not valid YAML"), (7000, "more vertices than the limit")):
+        text = "}not yaml\nobstacles:\n  - polyline:\n" + point * count
+        assert cause in refusal(load_scenario, written(tmp_path / "a.yaml", text))
 
 
 def test_too_large_a_file_is_refused(tmp_path):

@@ -28,7 +28,8 @@ def run(bench: Bench) -> Figures:
     queries = [Query(f"goal {seed}", partial(errand, seed)) for seed in range(0, GOALS, bench.every)]
     rows = replace(bench, jobs=1).plans(queries)  # several processes would share the growth out
     counts = sorted({1, *(math.ceil(len(rows) * share) for share in (0.1, 0.5, 1))})
-    report = report_of(rows) | {"jobs": 1, "growth": {str(n): rows[n - 1].get("peak_memory_mb") for n in counts}}
+    report = report_of(rows)
+    report |= {"jobs": 1, "growth": {str(count): rows[count - 1].get("peak_memory_mb") for count in counts}}
     if (peak := report["summary"]["peak_memory_mb"] or 0) > LIMIT:
         report |= failure("memory", f"the planner took {peak:.0f} MB, and may take {LIMIT}.")
     return report

@@ -39,7 +39,8 @@ def more_cars(seed: int, factor: int) -> Scenario:
     scenario = car_park(seed)
     offsets = sorted(((x, y) for x in range(-2, 3) for y in range(-2, 3)), key=lambda at: math.hypot(*at))[:factor]
     frames = [Pose(PARK_SPACING * x, PARK_SPACING * y, 0.0) for x, y in offsets]
-    return replace(scenario, obstacles=tuple(moved(one, at.to_world) for at in frames for one in scenario.obstacles))
+    copies = (moved(one, at.to_world) for at in frames for one in scenario.static_obstacles)
+    return replace(scenario, obstacles=tuple(copies))
 
 
 def more_segments(seed: int, factor: int) -> Scenario:
