@@ -14,9 +14,9 @@ from obca_planner.optimization.avoidance.free_balls import overshoots
 from obca_planner.optimization.avoidance.swept_discs import bezier_points, keep_swept_discs_in_balls
 from obca_planner.optimization.ciao import Ciao
 from obca_planner.optimization.legs import GearedMotion
-from obca_planner.optimization.obca import COMFORT, SOLVERS, TURN
+from obca_planner.optimization.obca import COMFORT, SOLVERS, Obca, Setup
 from obca_planner.optimization.problem import Problem
-from obca_planner.optimization.transcription import Freedom, Scheme, Transcription, transcribe
+from obca_planner.optimization.transcription import Transcription, transcribe
 from obca_planner.optimization.warm_start import step_targets, stride
 from obca_planner.options.ciao import CiaoSettings
 from obca_planner.vehicles.bicycle import DURATION, SPEED, Limits, Motion
@@ -76,21 +76,27 @@ def ball_reach(limits: Limits, body_length: float) -> float:
     return REACH * stride(limits, body_length)
 
 
-class DiscCiao:
-    def __init__(self, room: DiscSpace, start: GearedMotion, settings: CiaoSettings, caution: float = 1.0) -> None:
-        """The balls bound how far a step moves. More `caution` than 1 also bounds how far it turns."""
-        self._room, self._start, self._settings = room, start, settings
-        self._leeway = (np.inf, np.inf, TURN / caution if caution > 1 else np.inf)
+class DiscCiao(Obca):
+    """The same problem as OBCA's, with balls in place of its lines."""
+
+    def __init__(
+        self, setup: Setup, room: DiscSpace, start: GearedMotion, settings: CiaoSettings, caution: float
+    ) -> None:
+        """The balls bound how far a step moves. Only with more `caution` than 1 is it also held near its guess."""
+        super().__init__(setup, start, caution)
+        if caution <= 1:
+            self._leeway = np.full(3, np.inf)
+        self._room, self._settings = room, settings
         self._margins = room.margins(start.motion)
         self._balls: Balls | None = None
 
     def solve(self, solver: str, budget: Budget, max_iterations: int) -> Motion | None:
         """The best iterate, which may still need slack. None if the solver did not converge even once."""
-        freedom, self._balls = Freedom(np.tile(self._leeway, (len(self._start.gears) + 1, 1))), None
+        self._balls = None
         comfort = COMFORT * 2 * self._room.space.body.half_width
-        transcription = transcribe(self._start, self._room.limits, freedom, comfort, Scheme())
-        solve = partial(SOLVERS[solver], budget=budget, max_iterations=max_iterations)
-        ciao = Ciao(transcription.problem, partial(self._avoid, transcription), solve)
+        transcription = transcribe(self._start, self._room.limits, self._freedom(), comfort, self._setup.scheme)
+        avoid = partial(self._avoid, transcription)
+        ciao = Ciao(transcription.problem, avoid, lambda problem: SOLVERS[solver](problem, budget, max_iterations))
         iterates = list(ciao.iterates(self._settings, budget))
         return transcription.motion(iterates[-1].values) if iterates else None
 

@@ -26,7 +26,7 @@ class DiscRefiner(Refiner):
     room: DiscSpace
 
     def optimizer(self, guess: GearedMotion, caution: float = 1.0) -> DiscCiao:
-        return DiscCiao(self.room, guess, self.task.scene.scenario.ciao, caution)
+        return DiscCiao(self.setup, self.room, guess, self.task.scene.scenario.ciao, caution)
 
 
 def prepared(task: Task, lead_in: Motion, route: Route) -> tuple[Refiner, GearedMotion]:

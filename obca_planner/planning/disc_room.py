@@ -1,6 +1,5 @@
 """Room for the discs that CIAO covers a body with: at the ends, and along the search path."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +8,13 @@ from obca_planner.errors import PlanningError
 from obca_planner.geometry.point_distance import BoundaryDistance
 from obca_planner.geometry.pose import Pose
 from obca_planner.planning.ends import goals_to_try, space_between
-from obca_planner.planning.task import Manoeuvre, Task
+from obca_planner.planning.task import Finder, Manoeuvre, Task, attempt
 from obca_planner.vehicles.discs import covering_discs
 
 ROOMY_SHARE = 0.6  # of the time left, before the body's own way is searched for
 
 
-def with_room_for_discs(task: Task, find: Callable[[Task], Manoeuvre | None]) -> Manoeuvre | None:
+def with_room_for_discs(task: Task, find: Finder) -> Manoeuvre | None:
     """Search with the margin widened by all that the discs add, and failing that for the bare body."""
     excess = covering_discs(task.vehicle).excess
     if not excess:
@@ -23,18 +22,13 @@ def with_room_for_discs(task: Task, find: Callable[[Task], Manoeuvre | None]) ->
     if _room(task, task.start.pose) <= 0:
         raise _too_tight(task, "start", task.start.pose)
     if _room(task, task.goal) <= 0:
-        if any(_room(task, other) > 0 for other in goals_to_try(task.scene, task.scene.local(task.scene.scenario.goal))):
+        tolerated = goals_to_try(task.scene, task.scene.local(task.scene.scenario.goal))
+        if any(_room(task, other) > 0 for other in tolerated):
             return None  # that one's turn will come
         raise _too_tight(task, "goal", task.goal)
     wide = space_between(task.scene, task.start.pose, task.goal, excess)
     wide = wide._replace(obstacles=task.space.obstacles, end_radius=task.space.end_radius)
-    try:
-        if manoeuvre := find(replace(task, search_space=wide, budget=task.budget.part(ROOMY_SHARE))):
-            return manoeuvre
-    except PlanningError as error:
-        if error.code != "timeout":
-            raise
-    return find(task)
+    return attempt(replace(task, search_space=wide), find, ROOMY_SHARE) or find(task)
 
 
 def _room(task: Task, pose: Pose) -> float:

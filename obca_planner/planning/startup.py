@@ -44,6 +44,10 @@ def plan(
     if not isinstance(scenario, Scenario):
         return _plan_flight(scenario, cancel, previous)
     warm_up()
+    if scenario.planner.method == "ciao":
+        from obca_planner.planning.disc_refinement import load_kernels
+
+        load_kernels()
     budget = Budget(scenario.planner.time_limit, cancel)
     budget.raise_if_cancelled()
     return Query(scenario, budget).answer(previous)
