@@ -24,5 +24,5 @@ def pillar_hall(seed: int) -> Scenario:
         others = [(start[:2], 0.0), (goal[:2], 0.0), *((each.center, each.radius) for each in pillars)]
         if all(math.dist(center, other) >= radius + size + LEAST_GAP for other, size in others):
             pillars.append(Circle(center, radius))
-    controller = ControllerSettings(method="ciao", step=0.1, horizon=5.0)
+    controller = ControllerSettings(method="ciao", target="goal", step=0.1, horizon=5.0)
     return Scenario(start, goal, tuple(pillars), vehicle=DifferentialDrive(), controller=controller)

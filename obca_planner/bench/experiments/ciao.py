@@ -79,23 +79,23 @@ def tables(report: Figures) -> list[Table]:
     return [
         side_by_side("", _TABLE_I, columns, "Table I (the paper's log-barrier has steps of over 1000 ms)"),
         side_by_side("", _OUTCOME, report["groups"]),
-        side_by_side("", _SOLVERS, report["solvers"], f"Every {SAMPLED_STEPS}th step of CIAO, on both solvers"),
+        side_by_side("", _SOLVERS, report["solvers"], f"Every {SAMPLED_STEPS}th step of CIAO, on each solver"),
     ]
 
 
 def measure(constraint: str, seed: int) -> Figures:
     _warm_up(constraint)
-    return _drive(constraint, pillar_hall(seed))
+    return _drive(constraint, pillar_hall(seed), seed)
 
 
 @cache
 def _warm_up(constraint: str) -> None:
     """So that no measured step compiles a block."""
     hall = pillar_hall(0)
-    _drive(constraint, replace(hall, goal=hall.start.pose.compose(Pose(0.1, 0.0, 0.0))))
+    _drive(constraint, replace(hall, goal=hall.start.pose.compose(Pose(0.1, 0.0, 0.0))), 0)
 
 
-def _drive(constraint: str, scenario: Scenario) -> Figures:
+def _drive(constraint: str, scenario: Scenario, seed: int) -> Figures:
     solver = SolverRace()
     controller = RecedingController(scenario, realtime=False, avoidance=partial(_avoid, constraint), solver=solver)
     driven = drive(scenario, plan(scenario).trajectory, controller=controller)
@@ -114,7 +114,7 @@ def _drive(constraint: str, scenario: Scenario) -> Figures:
         "time_to_goal": float(rows.t[away].max()),
         "path_length": rows.length,
         "clearance": least_clearance(scenario, rows),
-        "laps": solver.laps(driven.solves) if constraint == "CIAO" else [],
+        "laps": solver.laps(driven.solves, seed) if constraint == "CIAO" else [],
     }
 
 
