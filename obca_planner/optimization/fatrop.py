@@ -26,8 +26,12 @@ OPTIONS: dict[str, Any] = {
     "bound_push": 0.005,  # a larger push would start the slacks of a tight slot far from the truth
     "linsol_it_ref": False,
 }
-ROUGH: dict[str, Any] = {"tol": 5e-2, "constr_viol_tol": 5e-4}
-RESUMING: dict[str, Any] = {"mu_init": 1e-3}
+_SHORTCUTS: dict[tuple[bool, bool], dict[str, Any]] = {  # by whether a problem is rough, and nearly solved
+    (False, False): {},
+    (False, True): {"mu_init": 1e-3},
+    (True, False): {"constr_viol_tol": 5e-4, "tol": 5e-2},
+    (True, True): {"constr_viol_tol": 5e-4, "tol": 0.3, "mu_init": 1e-3, "bound_push": 1e-3},
+}
 DONE = 1  # a callback's answer when it has dealt with every stage
 MATRIX_BYTES = ctypes.sizeof(Matrix)
 _CREATION = threading.Lock()  # creating a solver touches Fatrop's globals
@@ -41,7 +45,7 @@ def solve(problem: Problem, budget: Budget, max_iterations: int) -> Solution:
     fatrop = library()
     assert fatrop is not None, "ask is_available() first"
     run = _Run(fatrop, Assembly(problem), problem.states.shape[1], budget)
-    options = OPTIONS | (ROUGH if problem.rough else {}) | (RESUMING if problem.nearly_solved else {})
+    options = OPTIONS | _SHORTCUTS[problem.rough, problem.nearly_solved]
     # A KeyboardInterrupt raised in a callback would be lost, so stop the solver first and interrupt after that.
     with interrupt_handled_by(lambda *_: setattr(run, "failure", KeyboardInterrupt())):
         solution = run.solve(options | {"max_iter": max_iterations})

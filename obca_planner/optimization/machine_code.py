@@ -3,8 +3,10 @@
 The result runs several times faster than CasADi's interpreter, and kernels can call it.
 """
 
+import hashlib
 import struct
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import casadi as ca
@@ -12,6 +14,10 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
+
+from obca_planner.atomic import write_atomically
+from obca_planner.errors import PlanningError
+from obca_planner.kernels import cache_folder
 
 _UNARY = {
     ca.OP_SIN: "llvm.sin.f64", ca.OP_COS: "llvm.cos.f64", ca.OP_TAN: "tan", ca.OP_SQRT: "llvm.sqrt.f64",
@@ -56,19 +62,45 @@ class MachineCode:
 
     def __init__(self, inputs: ca.SX, outputs: ca.SX) -> None:
         function = ca.Function("f", [inputs], [ca.cse(ca.densify(outputs))])
-        body = "\n".join(_statements(function))
-        source = _DECLARATIONS + "".join(
-            f"define internal double @{head} {{\n{lines}\nret double %result\n}}\n"
-            for head, lines in _HELPERS.items() if f"@{head.partition('(')[0]}(" in body
-        )  # fmt: skip
-        source += f"define void @f(double* noalias %in, double* noalias %out) {{\n{body}\nret void\n}}"
         with global_compiler_lock:  # LLVM's context is shared with numba, and is not thread-safe
-            binding.initialize_native_target()
-            binding.initialize_native_asmprinter()
-            machine = binding.Target.from_default_triple().create_target_machine(opt=1, jit=True)
-            self._engine = binding.create_mcjit_compiler(binding.parse_assembly(source), machine)
+            machine = _new_machine()
+            code = _object_code(function, machine)
+            self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+            self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("f")
+
+
+def _new_machine() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.Target.from_default_triple().create_target_machine(opt=1, jit=True)
+
+
+def _object_code(function: ca.Function, machine: Any) -> bytes:
+    """Kept on disk after its checksum, since LLVM would crash on a damaged file."""
+    key = f"{machine.triple} {binding.llvm_version_info} {function.serialize()}"
+    folder = cache_folder(__name__)
+    file = folder and folder / hashlib.sha256(key.encode()).hexdigest()[:32]
+    with suppress(OSError):
+        if file and (kept := file.read_bytes())[:32] == hashlib.sha256(kept[32:]).digest():
+            return kept[32:]
+    code: bytes = machine.emit_object(binding.parse_assembly(_source(function)))
+    with suppress(OSError, PlanningError):
+        if file:
+            file.parent.mkdir(exist_ok=True)
+            with write_atomically(file) as stream:
+                stream.write(hashlib.sha256(code).digest() + code)
+    return code
+
+
+def _source(function: ca.Function) -> str:
+    body = "\n".join(_statements(function))
+    helpers = "".join(
+        f"define internal double @{head} {{\n{lines}\nret double %result\n}}\n"
+        for head, lines in _HELPERS.items() if f"@{head.partition('(')[0]}(" in body
+    )  # fmt: skip
+    return f"{_DECLARATIONS}{helpers}define void @f(double* noalias %in, double* noalias %out) {{\n{body}\nret void\n}}"
 
 
 def _statements(function: ca.Function) -> Iterator[str]:

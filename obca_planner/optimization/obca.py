@@ -99,6 +99,7 @@ class Obca:
         movers, body = self._setup.surroundings.movers, self._setup.space.body
         poses = np.tile(self._leeway, (len(self._poses), 1))
         if not movers:
-            return Freedom(poses)
+            return Freedom(poses, None, self._setup.soft)
         reach, times = body.reach + body.disc_radius * body.is_disc + self._stride, self._start.motion.times
-        return Freedom(poses, time_leeways(movers, self._poses[:, :2], times, reach, 2 * body.half_width))
+        leeways = time_leeways(movers, self._poses[:, :2], times, reach, 2 * body.half_width)
+        return Freedom(poses, leeways, self._setup.soft)

@@ -57,7 +57,7 @@ class Problem:
         self.guess = self.lower = self.upper = np.empty(0)
         self.terms: list[Term] = []
         self.dynamics: Term
-        self.rough = False  # whether half a millimetre, and a thousandth of the cost, may be missed
+        self.rough = False  # whether half a millimetre, and a little of the cost, may be missed
         self.nearly_solved = False  # whether the guess is the optimum of almost the same problem
         self.states = self.add_variables(np.arange(len(guess)), guess, lower, upper)
 

@@ -11,6 +11,7 @@ from obca_planner.options.planner import TrackingCost
 from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, Motion
 
 DOMINANCE = 25.0  # what the largest weight is scaled to, for each second; the transcription's cost then only smooths
+CALM = 0.02  # s², on the steering rate; the report has no such term, and its wheel chatters
 
 
 def track_goal(transcription: Transcription, cost: TrackingCost) -> None:
@@ -32,7 +33,7 @@ def tracking_cost(motion: Motion, cost: TrackingCost) -> float:
 @cache
 def _tracking_block() -> Block:
     variables, goal, weights = ca.SX.sym("variables", 8), ca.SX.sym("goal", 3), ca.SX.sym("weights", 4)
-    _, _, yaw, speed, steering, acceleration, _, duration = ca.vertsplit(variables)
+    _, _, yaw, speed, steering, acceleration, rate, duration = ca.vertsplit(variables)
     errors = [ca.sumsqr(variables[:2] - goal[:2]), (yaw - goal[2]) ** 2, speed**2, acceleration**2 + steering**2]
-    cost = duration * ca.dot(weights, ca.vertcat(*errors))
+    cost = duration * (ca.dot(weights, ca.vertcat(*errors)) + CALM * rate**2)
     return Block.of("tracking", variables, ca.vertcat(goal, weights), cost=cost)

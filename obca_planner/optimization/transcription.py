@@ -29,6 +29,7 @@ EVEN_STEPS_WEIGHT = 0.17
 COMFORT_WEIGHT = 0.15
 SHORTEST_STEP, LONGEST_STEP = 0.2, 3.0  # of the guess
 SHORTEST_PAUSE = 0.005  # s
+_DEPTH = (0.0, -np.inf, np.inf)  # its guess and bounds
 
 
 class Scheme(NamedTuple):
@@ -44,6 +45,7 @@ class Freedom(NamedTuple):
 
     poses: Floats  # (states, 3)
     times: Floats | None = None  # for each step, where time matters
+    depth: bool = False  # whether it may reach into obstacles, by a depth that is one more state
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Transcription:
     extra_clearance: Ints  # for each step, what it keeps beyond its target
     start_time: float = 0.0  # on the clock of the moving obstacles
     clock: tuple[Ints, Floats] | None = None  # each step's variable for its time, and how far that may change
+    depth: Ints | None = None  # each step's variable for the greatest slack of any step
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -84,17 +87,21 @@ def transcribe(start: GearedMotion, limits: Limits, freedom: Freedom, comfort: f
     if time_leeways is not None:
         leeways = np.r_[0.0, np.minimum(time_leeways, np.r_[time_leeways[1:], np.inf])]
         columns = [np.c_[table, motion.times + side * leeways] for table, side in zip(columns, (0, -1, 1), strict=True)]
+    if freedom.depth:
+        columns = [np.c_[table, np.full(len(table), each)] for table, each in zip(columns, _DEPTH, strict=True)]
+        columns[1][0, -1] = 0.0
     problem = Problem(*columns)
     inputs = problem.add_variables(steps, motion.inputs, *_input_bounds(start, limits, scheme))
     extra = problem.add_variables(steps, np.full((len(steps), 1), 0.1 * comfort), 0.0, np.inf)
     constants = (limits.wheelbase or 0.0, limits.acceleration, limits.steering, limits.steering_rate, comfort)
     spans = np.where(start.gears == 0, limits.steering / limits.steering_rate, motion.inputs[:, DURATION])
     parameters = np.column_stack([motion.inputs[:, DURATION], spans, np.tile([*constants, 0, 0, 0], (len(steps), 1))])
-    block = _step_block(scheme.integrator, limits.wheelbase is not None, time_leeways is not None)
+    block = _step_block(scheme.integrator, limits.wheelbase is not None, time_leeways is not None, freedom.depth)
     problem.set_dynamics(block, np.hstack([problem.states[:-1], inputs, extra]), parameters)
-    clock = None if time_leeways is None else (problem.states[:-1, -1], time_leeways)
+    clock = None if time_leeways is None else (problem.states[:-1, 6], time_leeways)
     variables = np.hstack([problem.states[:-1, :5], inputs])
-    return Transcription(problem, start, limits.wheelbase, variables, extra[:, 0], 0.0, clock)
+    depth = problem.states[:-1, -1] if freedom.depth else None
+    return Transcription(problem, start, limits.wheelbase, variables, extra[:, 0], 0.0, clock, depth)
 
 
 def _state_bounds(
@@ -135,9 +142,9 @@ def _is_braking_first(start: GearedMotion) -> Any:
 
 
 @cache
-def _step_block(integrator: str, has_wheelbase: bool, clocked: bool) -> Block:
+def _step_block(integrator: str, has_wheelbase: bool, clocked: bool, with_depth: bool) -> Block:
     state, others, clock = ca.SX.sym("state", 5), ca.SX.sym("others", 5), ca.SX.sym("clock", int(clocked))
-    constants, defect = ca.SX.sym("constants", 7), ca.SX.sym("defect", 3)
+    constants, defect, depth = ca.SX.sym("constants", 7), ca.SX.sym("defect", 3), ca.SX.sym("depth", int(with_depth))
     acceleration_before, acceleration, rate, duration, extra = ca.vertsplit(others)
     guess, span, wheelbase, max_acceleration, max_steering, max_rate, comfort = ca.vertsplit(constants)
     effort = (
@@ -151,6 +158,7 @@ def _step_block(integrator: str, has_wheelbase: bool, clocked: bool) -> Block:
     inputs = (acceleration, rate, duration)
     after = ca.vertcat(*step_by(integrator, ca.vertsplit(state), inputs, wheelbase if has_wheelbase else None, ca))
     after[:3] += defect
-    variables = ca.vertcat(state, acceleration_before, clock, others[1:])
+    variables = ca.vertcat(state, acceleration_before, clock, depth, others[1:])
     cost = duration * (1 + effort) + jerk + unevenness + crowding
-    return Block.of("step", variables, ca.vertcat(constants, defect), [after, acceleration, clock + duration], cost)
+    rows = [after, acceleration, clock + duration, depth]
+    return Block.of("step", variables, ca.vertcat(constants, defect), rows, cost)

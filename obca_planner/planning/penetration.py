@@ -1,10 +1,12 @@
 """The least intrusive trajectory, for when no clear one exists.
 
-A body that is thinner all round by some depth finds the way; bisection finds the least depth that has one. The true
-body is then optimised along it with slack, as in problems (13) and (18) of the OBCA paper.
+A body that is thinner all round by some depth finds the way, and the depth is halved for as long as it does. The true
+body is then optimised along it with slack, as in problems (13) and (18) of the OBCA paper. A last search asks whether
+another way is shallower than the result.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -15,7 +17,7 @@ from obca_planner.limits import MAX_FOOTPRINT_VERTICES
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.options.planner import GoalTolerance
 from obca_planner.planning.attempts import clear_manoeuvre
-from obca_planner.planning.depth import worst_intrusion
+from obca_planner.planning.depth import Intrusion, worst_intrusion
 from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.scene import Scene
 from obca_planner.planning.task import Manoeuvre, Task, attempt
@@ -23,42 +25,47 @@ from obca_planner.vehicles.bicycle import Motion
 from obca_planner.vehicles.vehicle import Shape
 
 DEEPEST = 0.85  # of the radius of the largest disc in the body; any deeper, and no side is the way out
-RESOLUTION = 0.02  # of that radius
-MISSES = 3  # searches that may fail
-SEARCH_SHARE = 0.15  # of the time left
-SEARCH_CHECKPOINTS = 30
+RESOLUTION = 0.01  # of that radius
+GAIN = 0.8  # the share of a depth at which another way is looked for
+SEARCH_SHARE, SEARCH_CHECKPOINTS = 0.2, 24  # of the time left
 SETTLINGS = 3
 
 
-def least_intrusive(task: Task, refusal: PlanningError) -> Manoeuvre:
+class _Candidate(NamedTuple):
+    manoeuvre: Manoeuvre
+    intrusion: Intrusion
+
+
+def least_intrusive(task: Task, refusal: PlanningError) -> tuple[Manoeuvre, Intrusion]:
     """Its `checked` is the true body's, and has passed only if the manoeuvre turned out to be clear after all."""
-    deepest = DEEPEST * task.space.body.disc_radius
-    depth, fallback = _least_depth(task, deepest)
-    if fallback is None:
+    depth, finest = (share * task.space.body.disc_radius for share in (DEEPEST, RESOLUTION))
+    if (path := attempt(_thinned(task, depth, "search"), clear_manoeuvre, 0.5)) is None:
         task.budget.raise_if_cancelled()
-        raise PlanningError(refusal.code, f"{refusal} Nor is there a way that reaches in by {deepest:.2g} m or less.")
-    found = [fallback]
-    if task.settings.method == "obca" and (thin := attempt(_thinned(task, depth, "obca"), clear_manoeuvre, 0.5)):
-        setup = Refiner(task, Motion.standing(task.start)).setup._replace(soft=True)
-        judge = Refiner(_thinned(task, deepest, "obca"), Motion.standing(task.start))
-        checked = judge.settle(GearedMotion.of(thin.checked.motion), setup, SETTLINGS) if thin.optimized else None
-        found = [*([thin._replace(checked=checked)] if checked else []), thin, fallback]
+        raise PlanningError(refusal.code, f"{refusal} Nor is there a way that reaches in by {depth:.2g} m or less.")
+    while depth > finest and (other := _path(task, depth / 2)):
+        depth, path = depth / 2, other
+    best, too_little = _polished(task, depth, path), depth / 2
+    while (depth := GAIN * min(depth, best.intrusion.penetration.depth)) > too_little and (path := _path(task, depth)):
+        best = max(best, _polished(task, depth, path), key=lambda each: each.intrusion.clearance)
     task.budget.raise_if_cancelled()
+    return best
+
+
+def _path(task: Task, depth: float) -> Manoeuvre | None:
+    return attempt(_thinned(task, depth, "search"), clear_manoeuvre, SEARCH_SHARE, SEARCH_CHECKPOINTS)
+
+
+def _polished(task: Task, depth: float, path: Manoeuvre) -> _Candidate:
+    found, standing = [path], Motion.standing(task.start)
+    if task.settings.method == "obca" and (thin := attempt(_thinned(task, depth, "obca"), clear_manoeuvre, 0.5)):
+        setup = Refiner(task, standing).setup._replace(soft=True)
+        judge = Refiner(_thinned(task, DEEPEST * task.space.body.disc_radius, "obca"), standing)
+        checked = judge.settle(GearedMotion.of(thin.checked.motion), setup, SETTLINGS) if thin.optimized else None
+        found = [*([thin._replace(checked=checked)] if checked else []), thin, path]
     found = [each._replace(checked=task.check(each.checked.motion)) for each in found]
-    clearances = np.array([worst_intrusion(task.scene, each.checked.trajectory).clearance for each in found])
-    return found[int(np.argmax(clearances >= clearances.max() - RESOLUTION * deepest / 4))]
-
-
-def _least_depth(task: Task, deepest: float) -> tuple[float, Manoeuvre | None]:
-    best = attempt(_thinned(task, deepest, "search"), clear_manoeuvre, 0.4)
-    too_little, enough, misses = 0.0, deepest, 0
-    while best and misses < MISSES and enough - too_little > RESOLUTION * deepest:
-        depth = (too_little + enough) / 2
-        if other := attempt(_thinned(task, depth, "search"), clear_manoeuvre, SEARCH_SHARE, SEARCH_CHECKPOINTS):
-            best, enough = other, depth
-        else:
-            too_little, misses = depth, misses + 1
-    return enough, best
+    candidates = [_Candidate(each, worst_intrusion(task.scene, each.checked.trajectory)) for each in found]
+    enough = max(each.intrusion.clearance for each in candidates) - RESOLUTION * task.space.body.disc_radius / 2
+    return next(each for each in candidates if each.intrusion.clearance >= enough)
 
 
 def _thinned(task: Task, depth: float, method: str) -> Task:

@@ -47,11 +47,9 @@ class Query:
             return self._least_intrusive(refusal)
 
     def _least_intrusive(self, refusal: PlanningError) -> PlanResult:
-        from obca_planner.planning.depth import worst_intrusion
         from obca_planner.planning.penetration import least_intrusive
 
-        manoeuvre = least_intrusive(self._task, refusal)
-        clearance, penetration = worst_intrusion(self._task.scene, manoeuvre.checked.trajectory)
+        manoeuvre, (clearance, penetration) = least_intrusive(self._task, refusal)
         if manoeuvre.checked.passed and clearance > 0:
             return self._result(manoeuvre)
         return self._result(manoeuvre._replace(checked=manoeuvre.checked._replace(clearance=clearance)), penetration)

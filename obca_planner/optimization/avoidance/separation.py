@@ -1,9 +1,7 @@
 """OBCA for any transcription: each part of the body is kept from each near piece by the chosen formulation."""
 
-from functools import cache
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,13 +11,10 @@ from obca_planner.geometry.space import PAD
 from obca_planner.geometry.surroundings import Surroundings
 from obca_planner.optimization.avoidance import duals, planes
 from obca_planner.optimization.avoidance.body_side import Pairs
+from obca_planner.optimization.avoidance.slack import charge_for_depth, with_slack
 from obca_planner.optimization.pieces import Pieces, Sweeps, find_pieces, merged
-from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.optimization.whole_pieces import Schedule, core_of, ellipse_pieces, mover_pieces
-
-SLACK_WEIGHT = 200.0  # κ, in seconds a metre: more than any clearance is worth, so that slack is a last resort
-SLACK_SCALE = 0.02  # of the body's width; its square shares a depth evenly between two sides
 
 FORMULATIONS = {"planes": planes.separate, "distance": duals.distance, "signed_distance": duals.signed_distance}
 
@@ -40,6 +35,7 @@ def keep_clear(
         formulation = "signed_distance"  # a distance cannot tell one depth from another
     guess = transcription.guess
     stands = (guess.gears == 0) & (transcription.wheelbase is not None)
+    charge_for_depth(transcription, 2 * surroundings.body.half_width)
     for part in surroundings.parts:
         corners, radius = core_of(part)
         targets = demands.targets + radius + surroundings.swerve
@@ -53,7 +49,7 @@ def keep_clear(
             missing = np.subtract(*pairs.extents(transcription)) + PAD
             pairs = pairs._replace(needs=pairs.needs - stands[pieces.steps] * missing.clip(0))
         if soft or formulation == "signed_distance":
-            pairs = pairs._replace(room=_with_slack(transcription, pairs, 2 * surroundings.body.half_width))
+            pairs = pairs._replace(room=with_slack(transcription, pairs, 2 * surroundings.body.half_width))
         FORMULATIONS[formulation](transcription, pairs)
 
 
@@ -75,21 +71,3 @@ def near_pieces(
 def swept_corners(part: Part, poses: Floats) -> Floats:
     corners = place(core_of(part)[0], poses)
     return np.concatenate([corners[:-1], corners[1:]], axis=1)
-
-
-def _with_slack(transcription: Transcription, pairs: Pairs, width: float) -> Ints:
-    """Give each pair a room of its own, which falls short of its step's by the slack s of problems (13) and (18)."""
-    problem = transcription.problem
-    fronts, heights = pairs.extents(transcription)
-    room = np.minimum(heights - fronts, problem.guess[pairs.room])
-    guess = np.column_stack([room, np.maximum(-room, 0.0)])
-    variables = problem.add_variables(pairs.pieces.steps, guess, (-np.inf, 0.0), np.inf)
-    problem.add(_slack_block(), np.column_stack([variables, pairs.room]), SLACK_SCALE * width, lower=0.0)
-    return variables[:, 0]
-
-
-@cache
-def _slack_block() -> Block:
-    variables, scale = ca.SX.sym("variables", 3), ca.SX.sym("scale")
-    room, slack, extra = ca.vertsplit(variables)
-    return Block.of("slack", variables, scale, [room + slack - extra], SLACK_WEIGHT * (slack + slack**2 / scale))
