@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 import shapely
@@ -7,6 +9,11 @@ from obca_planner import Circle, OccupancySettings, Polygon, Polyline
 from obca_planner.bench.car_parks import car_park, solvable_car_park
 from obca_planner.bench.experiments import scaling
 from obca_planner.bench.kerbs import kerb_street, solvable_kerb_street
+
+
+@cache
+def generated(generate, seed):
+    return generate(seed)
 
 
 def bodies(car, poses):
@@ -23,13 +30,14 @@ def clearance(scenario, poses):
         else (shapely.Polygon if isinstance(each, Polygon) else shapely.LineString)(each.points)
         for each in scenario.obstacles
     ]
-    return shapely.STRtree(shapes).query_nearest(bodies(scenario.vehicle, poses), return_distance=True)[1].min()
+    tree, car = shapely.STRtree(shapes), scenario.vehicle
+    return tree.query_nearest(bodies(car, poses), car.length, return_distance=True, all_matches=False)[1].min()
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("generate", [solvable_car_park, solvable_kerb_street])
 def test_the_witness_is_a_clear_path_that_the_car_can_drive_and_the_scene_is_tight(generate, seed):
-    scenario, witness = generate(seed)
+    scenario, witness = generated(generate, seed)
     car, steps = scenario.vehicle, np.diff(witness, axis=0)
     moves = (steps[:, 0] + 1j * steps[:, 1]) * np.exp(-1j * (witness[:-1, 2] + steps[:, 2] / 2))
     assert (tuple(witness[0]), tuple(witness[-1])) == (scenario.start.pose, scenario.goal)
@@ -52,9 +60,9 @@ def shortest_reeds_shepp(scenario):
         yield between.getX(), between.getY(), between.getYaw()
 
 
-@pytest.mark.parametrize("generate", [car_park, kerb_street])
+@pytest.mark.parametrize("generate", [solvable_car_park, solvable_kerb_street])
 def test_the_direct_way_is_blocked(generate):
-    for scenario in map(generate, range(6)):
+    for scenario, _ in (generated(generate, seed) for seed in range(6)):
         assert clearance(scenario, np.array(list(shortest_reeds_shepp(scenario)))) < scenario.margin
 
 
@@ -65,13 +73,13 @@ def test_a_seed_gives_one_scene(generate):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_car_park_has_300_parked_cars(seed):
-    polygons = [each for each in car_park(seed).obstacles if isinstance(each, Polygon)]
+    polygons = [each for each in generated(solvable_car_park, seed).scenario.obstacles if isinstance(each, Polygon)]
     assert sum(shapely.Polygon(each.points).area > 5 for each in polygons) == 300
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_street_has_hundreds_of_segments_and_a_stray_point(seed):
-    street = kerb_street(seed)
+    street = generated(solvable_kerb_street, seed).scenario
     assert len(street.obstacles) > 300
     assert all(isinstance(each, Polyline) for each in street.obstacles)
     assert max(np.hypot(*(each.points - street.goal[:2]).T).max() for each in street.obstacles) > 900
@@ -92,4 +100,4 @@ def test_a_scaled_scene_is_ten_times_the_size(make, size):
 ])
 def test_more_obstacles_leave_the_witness_clear(make, generate):
     scenario = make(0, 10)
-    assert clearance(scenario, generate(0).witness) > scenario.margin
+    assert clearance(scenario, generated(generate, 0).witness) > scenario.margin

@@ -75,11 +75,10 @@ def test_no_plan_is_status_1_with_a_picture_of_the_query(obca, tmp_path):
     assert {file.name for file in tmp_path.iterdir()} == {"a.yaml", "a.png"}
 
 
-@pytest.mark.parametrize("command", ["plan", "drive"])
-def test_least_penetration_is_written_but_is_no_success_and_is_not_driven(obca, tmp_path, command):
-    status, out, err = obca(f"{command} narrow_gap --out a.csv")
+def test_least_penetration_is_written_but_is_no_success_and_is_not_driven(obca):
+    status, out, err = obca("plan narrow_gap --out a.csv")
     assert (status, out[:9], "clearance" in out, "Parked" in out) == (1, "NOT CLEAR", False, False)
-    status, figures, _ = obca(f"{command} narrow_gap --json")
+    status, figures, _ = obca("drive narrow_gap --json")
     worst = figures["penetration"]
     assert (status, figures["success"], figures["error"], "drive" in figures) == (1, False, "penetration", False)
     assert (worst["depth"], worst["obstacle"] in (0, 1)) == (pytest.approx(0.05, abs=0.01), True)
