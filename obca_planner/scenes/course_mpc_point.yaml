@@ -13,5 +13,5 @@ goal: [9, -4, 1.5708]
 obstacles:
   - polygon: [[0, -5.5], [8, -5.5], [8, -2.5], [0, -2.5]]
   - polygon: [[10, -5.5], [18, -5.5], [18, -2.5], [10, -2.5]]
-planner: {formulation: distance}
+planner: {step: 0.2, horizon: 10, cost: tracking}  # the first guess
 controller: {method: mpc, target: goal, step: 0.2, horizon: 10}

@@ -31,7 +31,7 @@ class Guidance:
         self.at_goal = scenario.controller.target == "goal"
         self._vehicle, self._weights, self._settings, self._start = scenario.vehicle, scenario.tracking, settings, start
         self._lead = max(LEAD * self._vehicle.length, LEAD_TIME * self._vehicle.max_speed)
-        self._insistence = np.ones(2)  # on the position and on the heading
+        self._insistence = 1.0
         self._nearest, self._pace = math.inf, 1.0
 
     def join(self, pose: Pose, t: float) -> None:
@@ -85,28 +85,21 @@ class Guidance:
             rows.append([*self.timetable.at(playback.time)[:3], *rates])
         return np.array(rows)
 
-    def insist(self, rest: Pose, dt: float) -> None:
-        """Raise the weight of an error that a horizon which ends at `rest` would leave.
+    def insist(self, pose: Pose, rest: Pose, dt: float) -> None:
+        """Weigh the goal more while the vehicle settles beside it, in a horizon that ends at `rest`.
 
         Shunting sideways costs in proportion to the distance, and a squared error falls faster than that. So with any
-        fixed weights, a vehicle that cannot move sideways settles beside its goal.
+        fixed weights, a vehicle that cannot move sideways stops short of some last offset.
         """
-        if self.has_ended and self.errors(rest)[0] < self._vehicle.length:
-            growth = np.where(self.misses(rest) > WELL_WITHIN, 2 ** (dt / DOUBLING_TIME), 1.0)
-            self._insistence = np.minimum(self._insistence * growth, MOST_INSISTENCE)
+        is_near = self.has_ended and self.errors(pose)[0] < self._vehicle.length
+        if is_near and self.misses(rest).max() > WELL_WITHIN:
+            self._insistence = min(self._insistence * 2 ** (dt / DOUBLING_TIME), MOST_INSISTENCE)
 
     @property
     def weights(self) -> TrackingCost:
-        cost, (position, heading) = self._weights, self._insistence.tolist()
-        if position == heading == 1:
-            return cost
-        scale = 1 / max(position, heading)  # only the ratios matter, and the settings have a range
-        return replace(
-            cost,
-            position=cost.position * position * scale, final_position=cost.final_position * position * scale,
-            heading=cost.heading * heading * scale, final_heading=cost.final_heading * heading * scale,
-            speed=cost.speed * scale, final_speed=cost.final_speed * scale, inputs=cost.inputs * scale,
-        )  # fmt: skip
+        """Only their ratios matter, so the others are lowered."""
+        cost, share = self._weights, 1 / self._insistence
+        return replace(cost, heading=cost.heading * share**0.5, speed=cost.speed * share, inputs=cost.inputs * share)
 
     def _latest(self, t: float) -> float:
         return math.inf if self._start is None else t - self._start

@@ -31,6 +31,7 @@ from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.shapes import Obstacle
 from obca_planner.optimization import fatrop, ipopt
 from obca_planner.scenario import Scenario, Vehicle
+from obca_planner.vehicles.bicycle import STEERING
 from obca_planner.vehicles.car import Car
 
 SOLVE_PERIOD = 2 * CONTROL_PERIOD
@@ -111,6 +112,7 @@ class RecedingController(Controller[Vehicle, Guide]):
         self._playback: Playback | None = None
         self._balls = np.empty((0, 3))
         self._asked, self._stopping_time = -math.inf, math.inf
+        self._held_back = 0.0  # rad by which a car's wheel was told to stay short of the solution
         self._answer = Answer(Solve(0.0, 0))
         self._finished = self._is_trusted = False
 
@@ -162,7 +164,7 @@ class RecedingController(Controller[Vehicle, Guide]):
         assert estimate is not None
         t, self._asked = now + CONTROL_PERIOD + response.speed_delay, now
         pose, turn = response.predict(estimate, t), response.turn_at(t)
-        steering = math.atan(vehicle.wheelbase * turn) if isinstance(vehicle, Car) else turn
+        steering = math.atan(vehicle.wheelbase * turn) + self._held_back if isinstance(vehicle, Car) else turn
         guidance.update(pose, response.sent.speed, t)
         if self._stopping_time < CRAWL:
             self._is_trusted = False
@@ -194,7 +196,7 @@ class RecedingController(Controller[Vehicle, Guide]):
             elapsed = 0.0 if has_stood else max(now - job.asked - CONTROL_PERIOD, 0.0)
             self._playback = Playback(answer.solution, self._vehicle, elapsed, Command(*answer.solution.at(elapsed)[3:]))
             self._balls = answer.balls
-            guidance.insist(Pose(*answer.solution.states[-1, :3].tolist()), SOLVE_PERIOD)
+            guidance.insist(self._pose, Pose(*answer.solution.states[-1, :3].tolist()), SOLVE_PERIOD)
 
     def _is_late(self, job: _Job, now: float) -> bool:
         """An answer can be taken no earlier than the next step, and then on any step within the time limit."""
@@ -233,25 +235,29 @@ class RecedingController(Controller[Vehicle, Guide]):
         braking = self._state != "driving" or self._finished or not self._is_trusted or late
         allowed = 0.0 if self._stopping_time < CRAWL else self._stopping_time
         pace = 0.0 if braking else min(1.0, playback.pace_to_stop_in(allowed, dt))
+        before = playback.timetable.at(playback.time)[STEERING]
         speed, steering = playback.advance(dt, pace, response.steering_lag)
+        swing, self._held_back = playback.timetable.at(playback.time)[STEERING] - before, 0.0
         if not playback.pace or playback.ended:
             return standstill(response.sent, vehicle)
         if isinstance(vehicle, Car):
-            speed, steering = self._with_creep(speed, response.steering_for(math.tan(steering) / vehicle.wheelbase))
+            speed, steering = self._for_car(speed, steering, swing, vehicle)
         else:
             most = allowed * vehicle.max_yaw_acceleration
             steering = clamp(response.steering_for(steering), -most, most)
         most = allowed * vehicle.max_acceleration
         return within_limits(Command(clamp(speed, -most, most), steering), vehicle)
 
-    def _with_creep(self, speed: float, steering: float) -> Command:
-        """A Twist can turn a car's wheel only while it has a speed."""
+    def _for_car(self, speed: float, steering: float, swing: float, car: Car) -> Command:
+        """A wheel that ramps to its angle and then rests is to be right on average. A Twist turns it only at a speed."""
+        self._held_back = swing * max(1 - abs(swing) / (car.max_steering_rate * CONTROL_PERIOD), 0.0) / 2
+        steering = self._response.steering_for(math.tan(steering - self._held_back) / car.wheelbase)
         creep, sent = self._settings.creep_speed, self._response.sent
         if abs(speed) >= creep:
             return Command(speed, steering)
         if abs(steering - sent.steering) < 1e-3:
             return Command(0.0, sent.steering)
-        return Command(math.copysign(creep, speed if self._vehicle.max_reverse_speed else 1.0), steering)
+        return Command(math.copysign(creep, speed if car.max_reverse_speed else 1.0), steering)
 
     def _with_place(self, status: Status) -> Status:
         guidance, estimate = self._guidance, self._filter.estimate
