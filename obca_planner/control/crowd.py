@@ -26,7 +26,7 @@ CHANCE_TO_STAND = 0.5
 STANDING_TIMES = (0.5, 4.0)  # s
 
 
-def crowd_scene(seed: int = 0, people: int = 8, duration: float = 600.0) -> Scenario:
+def crowd_scene(seed: int = 0, people: int = 6, duration: float = 600.0) -> Scenario:
     """The robot goes from one end of the room to the other. After `duration` seconds the people stand still."""
     random = np.random.default_rng(seed)
     left, bottom, right, top = ROOM

@@ -21,7 +21,7 @@ from obca_planner.options.planner import TrackingCost
 from obca_planner.vehicles.bicycle import DURATION, SPEED, STEERING, YAW, Limits, Motion, advance
 
 WEIGHTED_STEP = 0.2  # s, for which the weights are stated
-LARGEST_WEIGHT = 2.0  # what the weights are scaled to, which suits the solvers' tolerances
+LARGEST_WEIGHT = 2.0  # what the running weights are scaled to at most, which suits the solvers' tolerances
 SLACK_WEIGHT = 200.0  # κ, for each metre
 SLACK_SCALE = 0.05  # s₀, in metres
 
@@ -74,14 +74,15 @@ def _state_bounds(guess: Motion, limits: Limits, room: Room) -> tuple[Floats, Fl
 
 
 def _add_state_cost(problem: Problem, aim: Aim, step: float) -> float:
-    """Returns the weight of the inputs, on the same scale."""
+    """Scaled so that its pull on the guess is well below κ. Returns the weight of the inputs, on the same scale."""
     cost, count = aim.weights, len(problem.states)
     weights = np.tile([cost.position, cost.position, cost.heading, cost.speed, cost.inputs], (count, 1))
     weights[-1, :STEERING] = cost.final_position, cost.final_position, cost.final_heading, cost.final_speed
     weights[:-1] *= step / WEIGHTED_STEP
     weights[:, :STEERING] *= aim.growth ** (step * np.arange(count))[:, None]
-    farthest = np.linalg.norm(problem.guess[problem.states[:, :2]] - aim.reference[:, :2], axis=1).max()
-    scale = LARGEST_WEIGHT / max(weights.mean(axis=0).max(), 1e-9) / max(farthest, 1.0)
+    errors = np.linalg.norm(problem.guess[problem.states[:, :2]] - aim.reference[:, :2], axis=1)
+    pull = 2 * weights[:, :SPEED].max(axis=1) @ np.maximum(errors, SLACK_SCALE)
+    scale = 1 / max(weights[:-1].mean(axis=0).max() / LARGEST_WEIGHT, 2 * pull / SLACK_WEIGHT, 1e-9)
     add_reference_cost(problem, problem.states, aim.reference, scale * weights, (YAW,) if aim.periodic else ())
     return float(scale * cost.inputs * step / WEIGHTED_STEP)
 

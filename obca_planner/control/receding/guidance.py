@@ -85,21 +85,22 @@ class Guidance:
             rows.append([*self.timetable.at(playback.time)[:3], *rates])
         return np.array(rows)
 
-    def insist(self, pose: Pose, rest: Pose, dt: float) -> None:
-        """Weigh the goal more while the vehicle settles beside it, in a horizon that ends at `rest`.
+    def insist(self, rest: Pose, dt: float) -> None:
+        """Raise the terminal cost while the horizon comes to `rest` beside the goal.
 
         Shunting sideways costs in proportion to the distance, and a squared error falls faster than that. So with any
         fixed weights, a vehicle that cannot move sideways stops short of some last offset.
         """
-        is_near = self.has_ended and self.errors(pose)[0] < self._vehicle.length
+        is_near = self.has_ended and self.errors(rest)[0] < self._vehicle.length
         if is_near and self.misses(rest).max() > WELL_WITHIN:
             self._insistence = min(self._insistence * 2 ** (dt / DOUBLING_TIME), MOST_INSISTENCE)
 
     @property
     def weights(self) -> TrackingCost:
-        """Only their ratios matter, so the others are lowered."""
+        """Only their ratios matter, so the running ones are lowered."""
         cost, share = self._weights, 1 / self._insistence
-        return replace(cost, heading=cost.heading * share**0.5, speed=cost.speed * share, inputs=cost.inputs * share)
+        running = {name: getattr(cost, name) * share for name in ("position", "heading", "speed", "inputs")}
+        return replace(cost, **running)
 
     def _latest(self, t: float) -> float:
         return math.inf if self._start is None else t - self._start

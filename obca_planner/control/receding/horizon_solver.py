@@ -10,6 +10,7 @@ import numpy as np
 
 from obca_planner.budget import Budget
 from obca_planner.control.controller import Solve
+from obca_planner.control.receding.guesses import fair_reference, held_clear, nearer_guess
 from obca_planner.control.receding.sight import Sight
 from obca_planner.control.receding.view import Avoidance, View
 from obca_planner.control.timetable import Timetable
@@ -79,9 +80,10 @@ class HorizonSolver:
         view, start_time = self._view(request), request.t - request.sight.traffic.t
         too_tight = not view.predicts and self._is_too_tight(view, reference[:, :3])
         times = start_time + step * np.arange(len(guess))
-        if (conflict := view.first_conflict(times, np.ascontiguousarray(guess[:, :3]), view.berth)) is not None:
-            guess[conflict + 1 :, :SPEED], guess[conflict + 1 :, SPEED] = guess[conflict, :SPEED], 0.0
-            guess[conflict + 1 :, STEERING] = guess[conflict, STEERING] if limits.wheelbase else 0.0
+        guess = held_clear(guess, times, view)
+        if self.scenario.controller.target == "plan":
+            guess = guess if request.failures % 2 else nearer_guess(guess, reference, times, view)
+            reference = fair_reference(guess, reference, self.scenario.vehicle.length)
 
         room = Room(self._leeway(guess, request.failures), request.stopping_times)
         motion = Motion.through(guess, np.full(len(guess) - 1, step))

@@ -196,7 +196,7 @@ class RecedingController(Controller[Vehicle, Guide]):
             elapsed = 0.0 if has_stood else max(now - job.asked - CONTROL_PERIOD, 0.0)
             self._playback = Playback(answer.solution, self._vehicle, elapsed, Command(*answer.solution.at(elapsed)[3:]))
             self._balls = answer.balls
-            guidance.insist(self._pose, Pose(*answer.solution.states[-1, :3].tolist()), SOLVE_PERIOD)
+            guidance.insist(Pose(*answer.solution.states[-1, :3].tolist()), SOLVE_PERIOD)
 
     def _is_late(self, job: _Job, now: float) -> bool:
         """An answer can be taken no earlier than the next step, and then on any step within the time limit."""

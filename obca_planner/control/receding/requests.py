@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from obca_planner.control.playback import Playback
+from obca_planner.control.receding.guesses import ON_PATH
 from obca_planner.control.receding.guidance import Guidance
 from obca_planner.control.receding.horizon_solver import Answer, Request
 from obca_planner.control.receding.sight import Sight
@@ -21,8 +22,6 @@ SHORTEST_HORIZON, CRUISING_TIME = 5.0, 2.0  # s
 GROWTH = 1.3  # of ciao's weights in a second
 BRAKING_SHARE = 0.85  # of the acceleration limits, with which the reference comes to rest
 GUARDED_TIME = 1.0  # s, after which the horizon takes it that the people will have moved on
-ON_PATH = 0.25  # of the vehicle's length, within which the path is a guess for it
-RETRY_PERIOD = 2.0  # s without progress, after which the path is tried as the guess again
 STALE = 0.5  # s, after which the vehicle has not done as a solution said
 FADING_TIME = 8.0  # s without progress, over which the berth that people are given shrinks to nothing
 
@@ -38,7 +37,7 @@ class Asker:
 
     def start_again(self) -> None:
         """For a new path."""
-        self._failures, self._tried_path = 0, -math.inf
+        self._failures, self._is_new = 0, True
         self._last: tuple[Request, Timetable] | None = None  # also one that failed its check
 
     def note(self, answer: Answer, request: Request) -> None:
@@ -62,12 +61,10 @@ class Asker:
         return Request(t, guess, aim, stopping_times, ends, sight, self._failures)
 
     def _guess(self, guidance: Guidance, t: float, state: Floats, path: Floats, playback: Playback | None) -> Floats:
-        """The last solution, shifted. The path itself leads out of a place where the solutions are stuck."""
-        is_new, is_stuck = self._tried_path == -math.inf, guidance.stalled > RETRY_PERIOD and not guidance.has_ended
-        if is_new or ((is_stuck or not playback) and t - self._tried_path > RETRY_PERIOD):
-            self._tried_path = t
-            if math.dist(path[0, :2], state[:2]) < ON_PATH * self._scenario.vehicle.length:
-                return path.copy()
+        """The last solution, shifted. A new path is its own guess, for a vehicle that is on it."""
+        is_new, self._is_new = self._is_new, False
+        if is_new and math.dist(path[0, :2], state[:2]) < ON_PATH * self._scenario.vehicle.length:
+            return path.copy()
         if self._last and t - self._last[0].t < STALE:
             return self._shifted(*self._last, t, path, guidance.at_goal)
         if playback:

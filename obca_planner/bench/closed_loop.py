@@ -1,0 +1,61 @@
+"""Rows and summaries of drives with a receding horizon."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from obca_planner.bench.figures import drive_figures
+from obca_planner.bench.outcome import Figures
+from obca_planner.bench.summary import report_of, spread
+from obca_planner.bench.tables import Figure
+from obca_planner.control import SimulatorSettings, drive
+from obca_planner.scenario import Scenario
+from obca_planner.trajectory import PlanarTrajectory
+
+STEP_FIGURES = (
+    Figure("steps", "steps.count", "d"),
+    Figure("steps whose solution was not used", "steps.failed", "d"),
+    Figure("step, mean (ms)", "steps.mean", ".1f", 1000),
+    Figure("step, 99 % (ms)", "steps.p99", ".1f", 1000),
+    Figure("step, worst (ms)", "steps.max", ".1f", 1000),
+    Figure("iterations of a step, mean", "steps.iterations"),
+)
+_SPREADS = ("duration", "clearance", "tracking_error", "position_error", "heading_error")
+
+
+def driven_row(scenario: Scenario, guide: PlanarTrajectory, imperfections: SimulatorSettings | None) -> Figures:
+    """Its `steps` are for `closed_loop_report`, which takes them out."""
+    driven = drive(scenario, guide, imperfections)
+    return {"success": True, **drive_figures(scenario, driven), "steps": driven.solves}
+
+
+def closed_loop_report(rows: Sequence[Figures]) -> Figures:
+    report = report_of(rows, _summary)
+    for row in rows:
+        row.pop("steps", None)
+    return report
+
+
+def _summary(rows: Sequence[Figures]) -> Figures:
+    drives = [row["drive"] for row in rows if "drive" in row]
+    contacts = [contact for each in drives for contact in each["contacts"]]
+    summary: Figures = {
+        "cases": len(rows),
+        "arrived": sum(each["arrived"] for each in drives),
+        "errors": dict(Counter(row["error"] for row in rows if not row["success"])),
+        "contacts": len(contacts),
+        "contacts_while_moving": sum(contact["moving"] for contact in contacts),
+        **{name: spread(each[name] for each in drives) for name in _SPREADS},
+    }
+    if steps := [solve for row in rows for solve in row.get("steps", ())]:
+        seconds = [solve.seconds for solve in steps]
+        summary["steps"] = {
+            "count": len(steps),
+            "failed": sum(bool(solve.failure) for solve in steps),
+            "mean": float(np.mean(seconds)),
+            "p99": float(np.percentile(seconds, 99)),
+            "max": max(seconds),
+            "iterations": float(np.mean([solve.iterations for solve in steps])),
+        }
+    return summary
