@@ -50,8 +50,8 @@ def transcribe_horizon(guess: Motion, limits: Limits, aim: Aim, room: Room, star
     extra = problem.add_variables(steps, np.zeros((len(steps), 1)), -np.inf, 0.0)
     variables = np.hstack([problem.states[:-1], inputs])
 
-    input_weight = _add_state_cost(problem, aim, guess.inputs[0, DURATION])
-    constants = (limits.wheelbase or 0.0, input_weight)
+    input_weights = _add_state_cost(problem, aim, guess.times)
+    constants = np.column_stack([np.full(len(steps), limits.wheelbase or 0.0), input_weights])
     problem.set_dynamics(_step_block(limits.wheelbase is not None), np.hstack([variables, extra]), constants)
     either_gear = GearedMotion(guess, np.ones(len(steps), np.int64))
     return Transcription(problem, either_gear, limits.wheelbase, variables, extra[:, 0], start_time)
@@ -73,18 +73,19 @@ def _state_bounds(guess: Motion, limits: Limits, room: Room) -> tuple[Floats, Fl
     return lower, upper
 
 
-def _add_state_cost(problem: Problem, aim: Aim, step: float) -> float:
-    """Scaled so that its pull on the guess is well below κ. Returns the weight of the inputs, on the same scale."""
+def _add_state_cost(problem: Problem, aim: Aim, times: Floats) -> Floats:
+    """Scaled so that its pull on the guess is well below κ. Returns each step's weight on the inputs."""
     cost, count = aim.weights, len(problem.states)
     weights = np.tile([cost.position, cost.position, cost.heading, cost.speed, cost.inputs], (count, 1))
     weights[-1, :STEERING] = cost.final_position, cost.final_position, cost.final_heading, cost.final_speed
-    weights[:-1] *= step / WEIGHTED_STEP
-    weights[:, :STEERING] *= aim.growth ** (step * np.arange(count))[:, None]
+    shares = np.diff(times) / WEIGHTED_STEP
+    weights[:-1] *= shares[:, None]
+    weights[:, :STEERING] *= aim.growth ** times[:, None]
     errors = np.linalg.norm(problem.guess[problem.states[:, :2]] - aim.reference[:, :2], axis=1)
     pull = 2 * weights[:, :SPEED].max(axis=1) @ np.maximum(errors, SLACK_SCALE)
     scale = 1 / max(weights[:-1].mean(axis=0).max() / LARGEST_WEIGHT, 2 * pull / SLACK_WEIGHT, 1e-9)
     add_reference_cost(problem, problem.states, aim.reference, scale * weights, (YAW,) if aim.periodic else ())
-    return float(scale * cost.inputs * step / WEIGHTED_STEP)
+    return scale * cost.inputs * shares
 
 
 @cache

@@ -76,11 +76,11 @@ class Guidance:
         """Those as shares of their tolerances."""
         return np.divide(self.errors(pose), (self._settings.position_tolerance, self._settings.heading_tolerance))
 
-    def ahead(self, command: Command, stopping_times: Floats, step: float) -> Floats:
+    def ahead(self, command: Command, stopping_times: Floats, steps: Floats) -> Floats:
         """The guide's states over the horizon, slowed so that braking from each takes no longer than is given."""
         playback = Playback(self.timetable, self._vehicle, self._clock, command)
         rows = [self.timetable.at(self._clock)]
-        for seconds in stopping_times[1:].tolist():
+        for seconds, step in zip(stopping_times[1:].tolist(), steps.tolist(), strict=True):
             rates = playback.advance(step, min(self._pace, playback.pace_to_stop_in(seconds, step)))
             rows.append([*self.timetable.at(playback.time)[:3], *rates])
         return np.array(rows)

@@ -37,6 +37,7 @@ class Request(NamedTuple):
     """In the path's frame."""
 
     t: float  # of the guess's first state, which is the vehicle's
+    times: Floats  # of all its states, from there
     guess: Floats
     aim: Aim
     stopping_times: Floats
@@ -75,18 +76,18 @@ class HorizonSolver:
         return answer._replace(solve=answer.solve._replace(seconds=time.perf_counter() - began))
 
     def _answer(self, request: Request, budget: Budget, iterations: int) -> Answer:
-        scene, step, limits = request.sight.fixtures.scene, self.scenario.controller.step, self.limits
+        scene, limits = request.sight.fixtures.scene, self.limits
         guess, reference = _into(scene, request.guess), _into(scene, request.aim.reference)
         view, start_time = self._view(request), request.t - request.sight.traffic.t
         too_tight = not view.predicts and self._is_too_tight(view, reference[:, :3])
-        times = start_time + step * np.arange(len(guess))
+        times = start_time + request.times
         guess = held_clear(guess, times, view)
         if self.scenario.controller.target == "plan":
             guess = guess if request.failures % 2 else nearer_guess(guess, reference, times, view)
             reference = fair_reference(guess, reference, self.scenario.vehicle.length)
 
         room = Room(self._leeway(guess, request.failures), request.stopping_times)
-        motion = Motion.through(guess, np.full(len(guess) - 1, step))
+        motion = Motion.through(guess, np.diff(request.times))
         transcription = transcribe_horizon(motion, limits, request.aim._replace(reference=reference), room, start_time)
         balls = self.avoid(transcription, view)
         solution = self.solver(transcription.problem, budget, iterations)

@@ -25,6 +25,7 @@ from obca_planner.control.settings import CONTROL_PERIOD, FollowerSettings
 from obca_planner.control.signals import STANDSTILL, Command, Odometry, clamp, standstill, within_limits
 from obca_planner.control.supervision import Fault, ObedienceWatch
 from obca_planner.control.timing import Guide, build_guide
+from obca_planner.errors import invalid_input
 from obca_planner.geometry.grid import OccupancyGrid
 from obca_planner.geometry.moving import Moving
 from obca_planner.geometry.pose import Floats, Pose
@@ -39,6 +40,7 @@ ITERATIONS = 60  # of a solve
 ALLOWANCE_AT_REST = 2.0, 300  # seconds and iterations of a solve while the vehicle stands
 REMEMBERED_SOLVES = 100
 SETTLED = 0.1  # of the tolerances: a vehicle this near to the goal, or to where its horizon ends, has no more to gain
+LONGEST_SETTLING = 2.0  # s
 CRAWL = 0.03  # s of braking; a vehicle that may go no faster stands instead
 
 
@@ -58,6 +60,8 @@ class RecedingController(Controller[Vehicle, Guide]):
         self, scenario: Scenario, settings: FollowerSettings | None = None, executor: Executor | None = None,
         realtime: bool = True, avoidance: Avoidance | None = None, solver: Solver | None = None,
     ) -> None:  # fmt: skip
+        if scenario.controller.method == "ciao" and scenario.uncertainty.covariance is not None:
+            raise invalid_input("controller.method ciao cannot honour uncertainty.covariance. Use mpc, or remove it.")
         super().__init__(scenario.vehicle, settings)
         self.solves: deque[Solve] = deque(maxlen=REMEMBERED_SOLVES)
         self._executor, self._realtime = executor, realtime
@@ -81,7 +85,7 @@ class RecedingController(Controller[Vehicle, Guide]):
     def step(self, now: float) -> Command:
         command = super().step(now)
         due = not -CONTROL_PERIOD < now - self._asked < SOLVE_PERIOD - CONTROL_PERIOD / 2
-        if self._state == "driving" and self._guidance and not (self._job or self._finished) and due:
+        if self._state == "driving" and self._guidance and not self._finished and due:
             self._ask(self._guidance, now)
         return command
 
@@ -162,10 +166,13 @@ class RecedingController(Controller[Vehicle, Guide]):
         """For a horizon that starts when the next command takes effect, up to which all is decided."""
         response, vehicle, estimate = self._response, self._vehicle, self._filter.estimate
         assert estimate is not None
-        t, self._asked = now + CONTROL_PERIOD + response.speed_delay, now
+        t = now + CONTROL_PERIOD + response.speed_delay
         pose, turn = response.predict(estimate, t), response.turn_at(t)
         steering = math.atan(vehicle.wheelbase * turn) + self._held_back if isinstance(vehicle, Car) else turn
         guidance.update(pose, response.sent.speed, t)
+        if self._job:
+            return
+        self._asked = now
         if self._stopping_time < CRAWL:
             self._is_trusted = False
             return
@@ -185,7 +192,8 @@ class RecedingController(Controller[Vehicle, Guide]):
         job = self._job
         if not job or not job.future.done():
             return
-        self._job, answer = None, job.future.result()
+        self._job, error = None, job.future.exception()
+        answer = Answer(Solve(0.0, 0, f"{type(error).__name__}: {error}")) if error else job.future.result()
         has_stood = job.at_rest and self._last_moved <= job.asked
         if self._is_late(job, now) and not has_stood and not answer.solve.failure:
             answer = answer._replace(solve=answer.solve._replace(failure="it ran late"))
@@ -210,13 +218,13 @@ class RecedingController(Controller[Vehicle, Guide]):
             return False
         rest = Pose(*self._playback.timetable.states[-1, :3].tolist()) if self._playback else self._pose
         gain = (misses - guidance.misses(rest)).max()
-        return bool(gain < SETTLED and misses.max() < WELL_WITHIN + SETTLED) or guidance.stalled > 2.0
+        return bool(gain < SETTLED and misses.max() < WELL_WITHIN + SETTLED) or guidance.stalled > LONGEST_SETTLING
 
     def _deadlock(self, guidance: Guidance) -> Fault | None:
         stalled, patience = guidance.stalled, self._scenario.controller.patience
         if self._finished or stalled < min(self._settings.progress_timeout, patience):
             return None
-        if self._answer.too_tight:
+        if self._answer.too_tight and (stalled >= patience or not self._traffic.obstacles):
             return Fault(
                 "too_tight",
                 "The way ahead has room for the body, but not for the discs and the margin that ciao covers it with. "

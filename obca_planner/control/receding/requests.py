@@ -13,12 +13,13 @@ from obca_planner.control.signals import Command
 from obca_planner.control.timetable import Timetable
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.optimization.horizon import Aim
-from obca_planner.options.controller import MOST_STEPS
+from obca_planner.options.controller import FEWEST_STEPS, MOST_STEPS
 from obca_planner.options.planner import TrackingCost
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.bicycle import SPEED, YAW, Limits
 
 SHORTEST_HORIZON, CRUISING_TIME = 5.0, 2.0  # s
+SHORTEST_STEP = 0.2  # of a step, for the first
 GROWTH = 1.3  # of ciao's weights in a second
 BRAKING_SHARE = 0.85  # of the acceleration limits, with which the reference comes to rest
 GUARDED_TIME = 1.0  # s, after which the horizon takes it that the people will have moved on
@@ -32,7 +33,7 @@ class Asker:
         braking = max(limits.speed, limits.reverse_speed) / limits.acceleration
         horizon = settings.horizon or max(braking + CRUISING_TIME, SHORTEST_HORIZON)
         self._scenario, self._step = scenario, settings.step
-        self._times = settings.step * np.arange(min(max(round(horizon / settings.step), 3), MOST_STEPS) + 1)
+        self._steps = min(max(round(horizon / settings.step), FEWEST_STEPS), MOST_STEPS)
         self.start_again()
 
     def start_again(self) -> None:
@@ -47,37 +48,46 @@ class Asker:
     def request(
         self, guidance: Guidance, t: float, state: Floats, playback: Playback | None, stopping_time: float, sight: Sight
     ) -> Request:
-        times = self._times
+        times = self._times_from(t)
         stopping_times = stopping_time + (times - GUARDED_TIME).clip(0.0)
         to_rest = np.minimum(stopping_times, times[-1] - times) * BRAKING_SHARE
-        path = _turned_to(guidance.ahead(Command(*state[SPEED:].tolist()), to_rest, self._step), 0, state[YAW])
-        guess = _turned_to(self._guess(guidance, t, state, path, playback), 0, state[YAW])
+        path = _turned_to(guidance.ahead(Command(*state[SPEED:].tolist()), to_rest, np.diff(times)), 0, state[YAW])
+        guess = _turned_to(self._guess(guidance, t + times, state, path, playback), 0, state[YAW])
         guess[0] = state
         if guidance.at_goal:
             path = _turned_to(np.tile([*guidance.end, 0.0, 0.0], (len(times), 1)), -1, guess[-1, YAW])
         aim = aim_of(self._scenario, path, guidance.weights)
         ends = Pose(*guidance.timetable.states[0, :3].tolist()), guidance.end
         sight = sight._replace(berth=sight.berth * max(1 - guidance.stalled / FADING_TIME, 0.0))
-        return Request(t, guess, aim, stopping_times, ends, sight, self._failures)
+        return Request(t, times, guess, aim, stopping_times, ends, sight, self._failures)
 
-    def _guess(self, guidance: Guidance, t: float, state: Floats, path: Floats, playback: Playback | None) -> Floats:
+    def _times_from(self, t: float) -> Floats:
+        """The steps end at fixed times, so the rest of a solution is a solution of the next problem too."""
+        if self._is_new:
+            self._origin = t
+        first = self._step * ((self._origin - t) / self._step - SHORTEST_STEP) % self._step + SHORTEST_STEP * self._step
+        return np.r_[0.0, first + self._step * np.arange(self._steps)]
+
+    def _guess(
+        self, guidance: Guidance, times: Floats, state: Floats, path: Floats, playback: Playback | None
+    ) -> Floats:
         """The last solution, shifted. A new path is its own guess, for a vehicle that is on it."""
         is_new, self._is_new = self._is_new, False
         if is_new and math.dist(path[0, :2], state[:2]) < ON_PATH * self._scenario.vehicle.length:
             return path.copy()
-        if self._last and t - self._last[0].t < STALE:
-            return self._shifted(*self._last, t, path, guidance.at_goal)
+        if self._last and times[0] - self._last[0].t < STALE:
+            return self._shifted(*self._last, times, path, guidance.at_goal)
         if playback:
-            return playback.timetable.sample(self._times + playback.time)
-        return np.tile([*state[:SPEED], 0.0, 0.0], (len(self._times), 1))
+            return playback.timetable.sample(times - times[0] + playback.time)
+        return np.tile([*state[:SPEED], 0.0, 0.0], (len(times), 1))
 
-    def _shifted(self, request: Request, solution: Timetable, t: float, path: Floats, at_goal: bool) -> Floats:
+    def _shifted(self, request: Request, solution: Timetable, times: Floats, path: Floats, at_goal: bool) -> Floats:
         """Its end also moves on as the reference's has. Left to be pulled there, it can catch on a corner."""
-        times = self._times + t - request.t
+        times = times - request.t
         states = solution.sample(times)
         if at_goal or self._failures:
             return states
-        before = np.column_stack([np.interp(times, self._times, column) for column in request.aim.reference.T])
+        before = np.column_stack([np.interp(times, request.times, column) for column in request.aim.reference.T])
         change = path - _turned_to(before, 0, path[0, YAW])
         is_near = np.hypot(*(states - before)[:, :2].T) < ON_PATH * self._scenario.vehicle.length
         return states + change * np.logical_and.accumulate(is_near)[:, None]

@@ -116,6 +116,6 @@ def by_free_balls(transcription: Transcription, view: View) -> Balls:
     """CIAO, for the discs that cover the body."""
     vehicle, guess = view.scene.scenario.vehicle, transcription.guess.motion
     discs = covering_discs(vehicle)
-    needs = discs.radii + bulges(discs, view.limits, guess.inputs[0, DURATION])
+    needs = discs.radii + bulges(discs, view.limits, guess.inputs[:, DURATION:])
     margins = view.margins(guess.states[:, :3])[:, None] + needs
     return keep_steps_in_balls(transcription, discs, view.distance, margins, BALL_REACH * vehicle.length)

@@ -28,6 +28,6 @@ def warm_up(solver: HorizonSolver) -> None:
     oval = Ellipse((0.0, top + gap + size / 2), (size, size / 2))
     walker = Moving(Circle((0.0, bottom - 2 * gap), gap), (0.0, -0.1))
     sight = Sight(Fixtures(scenario, (wall, oval), grid, here), Traffic(0.0, (walker,)))
-    states = np.zeros((STATES, 5))
+    times, states = scenario.controller.step * np.arange(STATES, dtype=float), np.zeros((STATES, 5))
     aim = aim_of(scenario, states, scenario.tracking)
-    solver(Request(0.0, states, aim, np.full(STATES, math.inf), (here, here), sight), math.inf, 100)
+    solver(Request(0.0, times, states, aim, np.full(STATES, math.inf), (here, here), sight), math.inf, 100)

@@ -32,7 +32,7 @@ def keep_steps_in_balls(
     return balls
 
 
-def bulges(discs: Discs, limits: Limits, step: float) -> Floats:
+def bulges(discs: Discs, limits: Limits, step: Floats | float) -> Floats:
     """For each disc, a Δt² / 8 with a bound a on the whole acceleration of its centre."""
     if limits.wheelbase is None:
         yaw_rate, yaw_acceleration = limits.steering, limits.steering_rate
