@@ -18,7 +18,6 @@ OBCA_STARTS = tuple(CarState(float(x), y, 0.0) for x in range(-10, 11) for y in 
 class Paper:
     starts: tuple[CarState, ...]
     acceleration: float
-    integrator: str
 
     def queries(self, every: int) -> Iterator[tuple[str, str, CarState]]:
         """The name, scene and start of each."""
@@ -27,12 +26,12 @@ class Paper:
                 yield f"{scene} from ({start.x:g}, {start.y:g})", scene, start
 
     def scenario(self, scene: str, start: CarState, **planner: Any) -> Scenario:
-        settings = PlannerSettings(integrator=self.integrator, **planner)
+        settings = PlannerSettings(**planner)
         return replace(hobca_scenario(scene, start), vehicle=Car(max_acceleration=self.acceleration), planner=settings)
 
 
-OBCA = Paper(OBCA_STARTS, 1.0, "euler")
-HOBCA = Paper(HOBCA_STARTS, 0.4, "rk2")
+OBCA = Paper(OBCA_STARTS, 1.0)
+HOBCA = Paper(HOBCA_STARTS, 0.4)
 
 
 def hobca_scenario(scene: str, start: CarState) -> Scenario:

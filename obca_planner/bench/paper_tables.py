@@ -1,7 +1,7 @@
 """What the OBCA papers measure for each start, and their tables with ours beside the published values."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from obca_planner.bench.attempts import Driving, attempt
 from obca_planner.bench.cases import Case
 from obca_planner.bench.outcome import Figures, failure
-from obca_planner.bench.paper_scenes import HOBCA_STARTS, SCENES, Paper, hobca_scenario
+from obca_planner.bench.paper_scenes import HOBCA, HOBCA_STARTS, SCENES, Paper, hobca_scenario
 from obca_planner.bench.summary import spread, summarize
 from obca_planner.bench.tables import Figure, Table, listing
 from obca_planner.geometry.pose import Floats
@@ -57,6 +57,7 @@ def _measure(paper: Paper, scene: str, start: CarState, variant: str, driving: D
     if variant == SEARCH:
         scenario = paper.scenario(scene, start, method=SEARCH)
     else:
+        _warm_up(variant)
         scenario = paper.scenario(scene, start, formulation=variant)
     figures, plan_time, result, driven = attempt(scenario, driving)
     row = {"start": start[:2], "plan_time": plan_time, **figures}
@@ -68,6 +69,13 @@ def _measure(paper: Paper, scene: str, start: CarState, variant: str, driving: D
         row |= {"driven_time": driven.duration, "tracking_error": figures["drive"]["tracking_error"]}
         row["input_cost"] = input_cost(driven)
     return row
+
+
+@cache
+def _warm_up(formulation: str) -> None:
+    """A formulation's first queries in a process compile its blocks. These start where no paper does."""
+    for scene in SCENES:
+        attempt(HOBCA.scenario(scene, CarState(-5.5, 9.0, 0.0), formulation=formulation))
 
 
 def input_cost(driven: Trajectory) -> float:

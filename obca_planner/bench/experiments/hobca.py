@@ -1,4 +1,4 @@
-"""Tables I, II and IV of the H-OBCA paper, and its Figure 1: 57 starts, RK2 steps, and a car of 0.4 m/s²."""
+"""Tables I, II and IV of the H-OBCA paper, and its Figure 1: 57 starts, and a car of 0.4 m/s²."""
 
 from functools import partial
 

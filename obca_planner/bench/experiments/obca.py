@@ -1,4 +1,4 @@
-"""Tables I and II of the OBCA paper, and its Figures 5 and 6: 84 starts, Euler steps, and a car of 1 m/s²."""
+"""Tables I and II of the OBCA paper, and its Figures 5 and 6: 84 starts, and a car of 1 m/s²."""
 
 from functools import partial
 
