@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from obca_planner import Car, Circle, Ellipse, Polygon, Polyline, Scenario, plan
+from obca_planner import Car, Circle, Ellipse, Moving, Polygon, Polyline, Scenario, plan
 
 
-def patiently(scenario):
-    """A plan that a busy machine cannot cut short."""
-    return plan(replace(scenario, planner=replace(scenario.planner, time_limit=300)))
+def patiently(scenario, previous=None, **settings):
+    """A plan that a busy machine cannot cut short, with any other planner settings."""
+    return plan(replace(scenario, planner=replace(scenario.planner, time_limit=300, **settings)), previous=previous)
 
 
 def box(left, bottom, right, top):
@@ -41,7 +41,7 @@ def shape_of(obstacle):
 
 
 def shapes_of(scenario):
-    shapes = [shape_of(obstacle) for obstacle in scenario.obstacles]
+    shapes = [shape_of(obstacle) for obstacle in scenario.obstacles if not isinstance(obstacle, Moving)]
     if scenario.bounds:
         shapes.append(shapely.box(*scenario.bounds).exterior)
     if grid := scenario.map:
@@ -64,6 +64,38 @@ def clearances(scenario, poses):
         bodies(scenario.vehicle.outline, poses), return_distance=True, all_matches=False
     )
     return found[1]
+
+
+def true_bodies(vehicle, poses):
+    """From the shapes that were given, and not from the outline that the planner makes of them."""
+    rings = [np.array(shape_of(shape).exterior.coords) for shape in vehicle.shapes]
+    return shapely.union_all([bodies(ring, poses) for ring in rings], axis=0)
+
+
+def clearances_in_time(scenario, trajectory, interval=0.01):
+    """To the moving obstacles."""
+    times = np.arange(0, trajectory.t[-1], interval)
+    poses = np.column_stack([np.interp(times, trajectory.t, column) for column in trajectory.poses.T])
+    cars, least = bodies(scenario.vehicle.outline, poses), np.full(len(times), np.inf)
+    for mover in (each for each in scenario.obstacles if isinstance(each, Moving)):
+        if mover.poses is None:
+            frames = np.outer(times, [*mover.velocity, 0])
+        else:
+            frames = np.column_stack([np.interp(times, mover.poses[:, 0], a) for a in mover.poses[:, 1:].T])
+        if isinstance(mover.shape, Circle):
+            centers = shapely.centroid(bodies(np.eye(3)[:, :2] * 1e-9 + mover.shape.center, frames))
+            least = np.minimum(least, shapely.distance(cars, centers) - mover.shape.radius)
+        else:
+            shapes = bodies(shapely.get_coordinates(shape_of(mover.shape)), frames)
+            least = np.minimum(least, shapely.distance(cars, shapes))
+    return least
+
+
+def signed_distance(first, second):
+    """Of two convex polygons, from their Minkowski difference."""
+    points = shapely.get_coordinates(first)[:, None] - shapely.get_coordinates(second)
+    difference, origin = shapely.MultiPoint(points.reshape(-1, 2)).convex_hull, shapely.Point(0, 0)
+    return difference.exterior.distance(origin) * (-1 if difference.contains(origin) else 1)
 
 
 def fine_poses(trajectory, between=3):
