@@ -94,7 +94,7 @@ def clearances_in_time(scenario, trajectory, interval=0.01):
 def signed_distance(first, second):
     """Of two convex polygons, from their Minkowski difference."""
     points = shapely.get_coordinates(first)[:, None] - shapely.get_coordinates(second)
-    difference, origin = shapely.MultiPoint(points.reshape(-1, 2)).convex_hull, shapely.Point(0, 0)
+    difference, origin = shapely.linestrings(points.reshape(-1, 2)).convex_hull, shapely.Point(0, 0)
     return difference.exterior.distance(origin) * (-1 if difference.contains(origin) else 1)
 
 

@@ -36,11 +36,22 @@ def clear_manoeuvre(asked: Task, previous: Motion | None = None) -> Manoeuvre:
 
 
 def _quickest(task: Task) -> Manoeuvre | None:
+    find = find_manoeuvre if task.surroundings.spread is None else _despite_doubt
     if not task.surroundings.movers:
-        return find_manoeuvre(task)
+        return find(task)
     from obca_planner.planning.traffic import among_traffic
 
-    return among_traffic(task, find_manoeuvre)
+    return among_traffic(task, find)
+
+
+def _despite_doubt(task: Task) -> Manoeuvre | None:
+    """The search's path may lack room in one direction, and then fails the verifier. Another search may do better."""
+    try:
+        return find_manoeuvre(task)
+    except PlanningError as error:
+        if error.code != "no_path" or task.start.speed:
+            raise
+        return None
 
 
 def _merely_stopping(asked: Task) -> Manoeuvre | None:
@@ -70,7 +81,7 @@ def _tasks(asked: Task) -> Iterator[Task]:
 
 
 def _with_room_for_doubt(task: Task) -> Iterator[Task]:
-    """The search knows only one margin, so it tries that of the worst direction, and then that of the best."""
+    """The search knows only one margin, so it tries from that of the worst direction down to that of the best."""
     for name, pose in (("start", task.start.pose), ("goal", task.goal)):
         if missing := task.without_movers().risk_shortfall(pose):
             raise PlanningError(
@@ -78,7 +89,8 @@ def _with_room_for_doubt(task: Task) -> Iterator[Task]:
                 f"with this uncertainty, the body needs {missing:.3f} m more room at the {name}. "
                 "Raise uncertainty.risk, or lower margin or the covariance.",
             )
-    for extra in sorted(set(tightenings(task.surroundings)), reverse=True):
+    most, least = tightenings(task.surroundings)
+    for extra in dict.fromkeys([most, (most + least) / 2, least]):
         yield replace(task, search_space=space_between(task.scene, task.start.pose, task.goal, extra))
 
 

@@ -31,6 +31,8 @@ def among_traffic(task: Task, find: Finder) -> Manoeuvre | None:
     if (direct := find(task.without_movers())) is None:
         return None
     best, enough = _timed(task, direct), PATIENCE + (1 + PATIENCE_SHARE) * direct.checked.trajectory.duration
+    if best is None:
+        _require_goal_left_free(task)
     try:
         if best is None or best.duration > enough:
             around = ways_around(task, direct, find, BRIEF_SEARCH if best else math.inf)
@@ -47,9 +49,18 @@ def among_traffic(task: Task, find: Finder) -> Manoeuvre | None:
         raise PlanningError(
             "no_path",
             f"obstacle {mover.number + 1} is in the way from about {time:.1f} s, and neither waiting nor a detour "
-            "keeps clear of it. Check that it does not stop on the goal or run into the start, or plan later.",
+            "keeps clear of it. Check that it does not run into the start or bar the way for good, or plan later.",
         )
     return _smoothed(task, best)
+
+
+def _require_goal_left_free(task: Task) -> None:
+    for mover in task.surroundings.movers:
+        if len(mover.knots) and not task.scene.mover_clearance(mover, task.goal, 1.0, mover.knots[-1]):
+            raise PlanningError(
+                "goal_occupied",
+                f"obstacle {mover.number + 1} comes to rest on the goal before it can be reached. Move the goal.",
+            )
 
 
 def _timed(task: Task, nominal: Manoeuvre) -> _Timed | None:

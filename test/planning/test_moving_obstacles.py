@@ -25,7 +25,8 @@ def clear_plan(scenario, *movers, **settings):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"formulation": "distance"}, {"formulation": "signed_distance"}, {"step": 0.5}, {"method": "search"}]
+    "settings",
+    [{}, {"formulation": "distance"}, {"formulation": "signed_distance"}, {"step": 0.5}, {"method": "search"}],
 )
 def test_it_yields_to_a_walker_in_a_lane(settings):
     result, alone = clear_plan(LANE, WALKER, **settings)
@@ -84,8 +85,14 @@ def test_the_scenes_place_and_heading_do_not_matter():
 
 
 def test_what_stops_on_the_goal_is_named():
-    with pytest.raises(PlanningError, match="obstacle 2 is in the way") as caught:
+    with pytest.raises(PlanningError, match="obstacle 2 comes to rest on the goal") as caught:
         patiently(replace(LANE, obstacles=[WALKER, Moving(CAR, poses=[(0, 25, 9, 0), (3, 25, 0, 0)])]))
+    assert caught.value.code == "goal_occupied"
+
+
+def test_what_bars_the_way_for_good_is_named():
+    with pytest.raises(PlanningError, match="obstacle 1 is in the way") as caught:
+        patiently(replace(LANE, obstacles=[Moving(CAR, poses=[(0, 12, 9, 0), (3, 12, 0, 0)])]))
     assert caught.value.code == "no_path"
 
 
@@ -102,8 +109,8 @@ def test_the_check_in_time_agrees_with_shapely(seed):
     scenario = Scenario((0, 0, 0), (12, 4, 1), [Moving(box(-2, -0.2, 1, 0.2), poses=poses)])
     true = clearances_in_time(scenario, trajectory, 0.002)
     assert least_clearance(scenario, trajectory) == pytest.approx(true.min(), abs=0.005)
-    threshold = true.min() + 0.3
-    assert first_conflict(scenario, trajectory, threshold) == pytest.approx(0.002 * (true < threshold).argmax(), abs=0.1)
+    gap = true.min() + 0.3
+    assert first_conflict(scenario, trajectory, gap) == pytest.approx(0.002 * (true < gap).argmax(), abs=0.1)
 
 
 def test_something_fast_between_two_rows_is_seen():

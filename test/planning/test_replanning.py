@@ -45,8 +45,7 @@ def test_a_large_change_is_planned_afresh(scenario, previous, change):
 
 
 def test_a_new_wall_across_the_old_plan_is_not_driven_through(scenario, previous):
-    walled = replace(scenario, obstacles=[*scenario.obstacles, box(-2.1, 5, -2, 11)], bounds=(-20, 0, 20, 15))
-    walled = replace(walled, obstacles=[*walled.obstacles, box(-3, 5.1, -2, 5.2)])
+    walled = replace(scenario, obstacles=[*scenario.obstacles, box(-3, 5.3, 3, 5.4)], bounds=(-20, 0, 20, 15))
     with pytest.raises(PlanningError) as caught:
         patiently(walled, previous)
     assert caught.value.code == "no_path"

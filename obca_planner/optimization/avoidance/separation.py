@@ -57,6 +57,11 @@ def near_pieces(
     surroundings: Surroundings, sweeps: Sweeps, reaches: Floats, schedule: Schedule, moving: Ints
 ) -> Pieces:
     """What stands still matters only to the `moving` steps."""
+    if surroundings.spread is not None:  # so that each line starts along the direction that leaves the most room
+        variances, axes = np.linalg.eigh(surroundings.spread[:2, :2])
+        errors = (axes * np.sqrt(variances.clip(0))).T
+        blurred = sweeps.corners[:, :, None] + np.vstack([errors, -errors])
+        sweeps = sweeps._replace(corners=blurred.reshape(len(blurred), -1, 2))
     own, width = Sweeps(sweeps.corners[moving], sweeps.targets[moving]), 2 * surroundings.body.half_width
     tables = [
         find_pieces(surroundings.segments, own, reaches[moving], width),
