@@ -33,7 +33,7 @@ def run_query(arguments: Namespace) -> Figures:
     if arguments.plot is not None:
         from obca_planner.plotting import save_picture
 
-        save_picture(arguments.plot, scenario, result, driven)
+        save_picture(arguments.plot, scenario, result, driven, "" if driven is None else figures.get("error", ""))
         lines.append(f"Wrote {arguments.plot}")
     if lines and not arguments.json:
         print("\n".join(lines), flush=True)

@@ -12,13 +12,11 @@ from matplotlib.patches import Polygon as PolygonPatch
 from PIL import Image
 
 from obca_planner.geometry.pose import Pose
-from obca_planner.planning.result import PlanResult
 from obca_planner.plotting import style
 from obca_planner.plotting.movers import add_movers, outline_at
 from obca_planner.plotting.outlines import arrowhead, visible, wheels
-from obca_planner.plotting.sheet import Sheet, draw_sheet
+from obca_planner.plotting.sheet import Sheet, Subject, draw_sheet
 from obca_planner.scenario import Scenario, State
-from obca_planner.trajectory import PlanarTrajectory
 
 DPI = 80
 FRAME_MS = 60
@@ -27,10 +25,8 @@ MAX_FRAMES = 120  # a motion that needs more is sped up
 COLOURS = 128
 
 
-def write_animation(
-    stream: BinaryIO, scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None
-) -> None:
-    write_gif(stream, _frames(draw_sheet(scenario, result, driven, DPI, brief=True), scenario))
+def write_animation(stream: BinaryIO, subject: Subject) -> None:
+    write_gif(stream, _frames(draw_sheet(subject, DPI, brief=True), subject.scenario))
 
 
 def write_gif(stream: BinaryIO, frames: Iterator[Image.Image]) -> None:

@@ -10,7 +10,7 @@ from obca_planner.flight.scenario import FlightScenario
 from obca_planner.planning.flight.result import FlightResult
 from obca_planner.planning.result import PlanResult
 from obca_planner.plotting.animation import write_animation
-from obca_planner.plotting.sheet import write_still
+from obca_planner.plotting.sheet import Subject, write_still
 from obca_planner.scenario import Scenario
 from obca_planner.trajectory import PlanarTrajectory
 
@@ -19,13 +19,16 @@ _SUFFIXES = (".png", ".gif")
 
 def save_picture(
     path: str | os.PathLike[str], scenario: Scenario | FlightScenario, result: PlanResult | None,
-    driven: PlanarTrajectory | None = None,
+    driven: PlanarTrajectory | None = None, failure: str = "",
 ) -> None:
-    """Write a still (.png) or an animation (.gif). With no result and no driven motion, it shows the query alone."""
+    """Write a still (.png) or an animation (.gif). With no result and no driven motion, it shows the query alone.
+
+    `failure` is the error code of a drive that failed.
+    """
     is_still = picture_suffix(path) == ".png"
     with write_atomically(path) as stream:
         if isinstance(scenario, Scenario):
-            (write_still if is_still else write_animation)(stream, scenario, result, driven)
+            (write_still if is_still else write_animation)(stream, Subject(scenario, result, driven, failure))
         else:
             from obca_planner.plotting.flight import write_flight_animation, write_flight_still
 

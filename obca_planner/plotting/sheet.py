@@ -25,6 +25,16 @@ _WIDTH, _LEFT, _RIGHT = 10.0, 0.85, 0.25
 _HEADER, _AXIS, _PROFILE, _BETWEEN_ROWS = 0.75, 0.6, 1.35, 0.35
 
 
+class Subject(NamedTuple):
+    """What a picture is of."""
+
+    scenario: Scenario
+    result: PlanResult | None
+    driven: PlanarTrajectory | None = None
+    failure: str = ""
+    """The error code of a drive that failed."""
+
+
 class Sheet(NamedTuple):
     canvas: FigureCanvasAgg
     view: View
@@ -34,15 +44,13 @@ class Sheet(NamedTuple):
     """The driven motion if there is one, and else the plan."""
 
 
-def write_still(
-    stream: BinaryIO, scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None
-) -> None:
-    draw_still(scenario, result, driven).canvas.print_png(stream)
+def write_still(stream: BinaryIO, subject: Subject) -> None:
+    draw_still(subject).canvas.print_png(stream)
 
 
-def draw_still(scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None) -> Sheet:
+def draw_still(subject: Subject) -> Sheet:
     """The sheet, with the moments that matter."""
-    sheet = draw_sheet(scenario, result, driven, STILL_DPI)
+    sheet, scenario, result = draw_sheet(subject, STILL_DPI), subject.scenario, subject.result
     if scenario.moving_obstacles and sheet.motion is not None:
         draw_encounters(sheet.scene, sheet.view, scenario, sheet.motion)
     if result is not None and (worst := result.penetration) is not None:
@@ -50,10 +58,9 @@ def draw_still(scenario: Scenario, result: PlanResult | None, driven: PlanarTraj
     return sheet
 
 
-def draw_sheet(
-    scenario: Scenario, result: PlanResult | None, driven: PlanarTrajectory | None, dpi: int, brief: bool = False
-) -> Sheet:
+def draw_sheet(subject: Subject, dpi: int, brief: bool = False) -> Sheet:
     """All that stands still. A `brief` one has fewer profiles."""
+    scenario, result, driven, _ = subject
     planned = None if result is None else result.trajectory
     motion = planned if driven is None else driven
     paths = [trajectory.poses for trajectory in (planned, driven) if trajectory is not None]
@@ -70,8 +77,8 @@ def draw_sheet(
         draw_profile(axes, profile, planned, driven)
     scene.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=8, frameon=False, borderaxespad=0.1, fontsize=9,
                  columnspacing=1.2)  # fmt: skip
-    colour = style.ALARM if result is not None and result.penetration else style.DRIVEN
-    scene.set_title(_title(result, driven), loc="left", y=1, pad=26, fontsize=12, color=colour)
+    colour = style.ALARM if subject.failure or (result is not None and result.penetration) else style.DRIVEN
+    scene.set_title(_title(subject), loc="left", y=1, pad=26, fontsize=12, color=colour)
     return Sheet(canvas, view, scene, panels, motion)
 
 
@@ -105,8 +112,10 @@ def _laid_out(view: View, counts: list[int], dpi: int) -> tuple[FigureCanvasAgg,
     return FigureCanvasAgg(figure), axes(_LEFT, scene_bottom, width, width * view.shape), panels
 
 
-def _title(result: PlanResult | None, driven: PlanarTrajectory | None) -> str:
-    drive = "" if driven is None else f"Driven: {driven.duration:.1f} s, {driven.length:.1f} m"
+def _title(subject: Subject) -> str:
+    _, result, driven, failure = subject
+    outcome = f"DRIVE FAILED ({failure})" if failure else "Driven"
+    drive = "" if driven is None else f"{outcome}: {driven.duration:.1f} s, {driven.length:.1f} m"
     if result is None:
         return drive or "No plan"
     if result.penetration is not None:

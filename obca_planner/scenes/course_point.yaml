@@ -13,4 +13,4 @@ goal: [9, -4, 1.5708]
 obstacles:
   - polygon: [[0, -5.5], [8, -5.5], [8, -2.5], [0, -2.5]]
   - polygon: [[10, -5.5], [18, -5.5], [18, -2.5], [10, -2.5]]
-planner: {formulation: distance, integrator: euler, step: 0.2, horizon: 10, cost: tracking}
+planner: {formulation: distance, integrator: euler, step: 0.2, horizon: 10, cost: tracking, time_limit: 60}

@@ -29,7 +29,7 @@ from obca_planner import (
 from obca_planner.geometry.pose import Pose
 from obca_planner.plotting import save_picture, style
 from obca_planner.plotting.animation import MAX_FRAMES
-from obca_planner.plotting.sheet import draw_still
+from obca_planner.plotting.sheet import Subject, draw_still
 
 QUERY = Scenario((0, 0, 0), (15, 0, 0))
 
@@ -43,7 +43,7 @@ def there_and_back(x=0.0, y=0.0):
 
 
 def colours_near(scenario, result, points, reach=2):
-    sheet = draw_still(scenario, result, None)
+    sheet = draw_still(Subject(scenario, result))
     sheet.canvas.draw()
     pixels = np.asarray(sheet.canvas.buffer_rgba())[::-1]
     spots = sheet.scene.transData.transform(np.array(points) - sheet.view.offset).astype(int)
@@ -93,7 +93,7 @@ def test_a_mover_and_the_car_are_drawn_where_they_are_when_nearest():
 def test_a_penetration_is_never_drawn_as_clear():
     result = replace(there_and_back(), clearance=-0.05, penetration=Penetration(0.05, 8.0, 0))
     assert style.ALARM in colours_near(QUERY, result, [(9, 0.5)])[0]
-    title = draw_still(QUERY, result, None).scene.get_title("left")
+    title = draw_still(Subject(QUERY, result)).scene.get_title("left")
     assert title.startswith("NOT CLEAR")
     assert all(part in title for part in ("0.05", "8.0"))
     assert "clearance" not in title
@@ -115,7 +115,9 @@ def test_a_body_of_any_shape_is_seen_at_the_goal(body, inside, outside):
 def test_every_state_and_input_of_a_plan_and_its_drive_has_a_panel(vehicle, kind, count):
     t = np.linspace(0, 5, 11)
     planned, driven = (kind(t, *(t * (column + shift) for column in range(count))) for shift in (1, 0.5))
-    sheet = draw_still(replace(QUERY, vehicle=vehicle), PlanResult(planned, True, 1.0, planned.poses, {}), driven)
+    result = PlanResult(planned, True, 1.0, planned.poses, {})
+    sheet = draw_still(Subject(replace(QUERY, vehicle=vehicle), result, driven, "contact"))
+    assert "DRIVE FAILED (contact)" in sheet.scene.get_title("left")
     driven_ends = {name: column[-1] for name, column in driven.columns.items()}
     driven_ends |= {"acceleration": 3.5, "yaw_acceleration": 4.5}  # the slopes of the speed and the yaw rate
     shown = {axes.get_ylabel().split(" (")[0].replace(" ", "_").rstrip("."): axes.lines for axes in sheet.profiles}
