@@ -1,19 +1,20 @@
 """RRT-Connect for a ball among solids, with shortcuts. The same seed gives the same path."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from obca_planner.budget import Budget
 from obca_planner.geometry.airspace import Airspace
 from obca_planner.geometry.polyline import points_at, stations_of, without_repeats
-from obca_planner.geometry.pose import Floats
+from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.geometry.vectors import Vector
-from obca_planner.search.sliding import TOUCH, is_clear, pushed_out, slide
+from obca_planner.search.sliding import TOUCH, is_clear, move_into_gaps, pull_corners, pushed_out, slide
 
 LONGEST_SLIDE = 200  # points
-SHORTCUTS = 80
-WIDENING = 100  # samples after which the sampled box has grown by the distance between the ends
+SHORTENINGS, SHORTCUTS, PULLS = 3, 20, 20
+BATCH = 100  # samples, after each of which the sampled box may grow by the distance between the ends
 
 
 class _Tree:
@@ -71,7 +72,7 @@ class Rrt:
 
     def _connect(self, start: Floats, goal: Floats, samples: int, random: np.random.Generator) -> Floats | None:
         trees = _Tree(start, samples), _Tree(goal, samples)
-        for number, target in enumerate(self._targets(start, goal, samples, random)):
+        for number, target in enumerate(self._targets(np.array([start, goal]), samples, random)):
             self.budget.raise_if_spent()
             grown, other = trees[number % 2], trees[1 - number % 2]
             if (node := self._extend(grown, target)) is None:
@@ -88,28 +89,46 @@ class Rrt:
         count = slide(self.airspace.solids, origin, _vector(target), self.radius, self._freedom, trail)
         return tree.add(parent, trail[:count].copy()) if count else None
 
-    def _targets(self, start: Floats, goal: Floats, samples: int, random: np.random.Generator) -> Floats:
+    def _targets(self, ends: Floats, samples: int, random: np.random.Generator) -> Iterator[Floats]:
         """From boxes about the ends of ever more sizes, so that a vast scene does not starve the part that matters."""
-        solids, span = self.airspace.solids, np.linalg.norm(goal - start) + 4 * abs(self.radius)
+        solids, span = self.airspace.solids, np.linalg.norm(ends[1] - ends[0]) + 4 * abs(self.radius)
         reaches = np.linalg.norm(solids.extents, axis=1, keepdims=True) + span
-        lowest = np.maximum((solids.centers - reaches).min(axis=0), self.airspace.bounds[0])
-        highest = np.minimum((solids.centers + reaches).max(axis=0), self.airspace.bounds[1])
-        paddings = span * (0.5 + np.arange(samples)[:, None] / WIDENING * random.random((samples, 1)) ** 3)
-        low = np.maximum(np.minimum(start, goal) - paddings, np.minimum(lowest, np.minimum(start, goal)))
-        high = np.minimum(np.maximum(start, goal) + paddings, np.maximum(highest, np.maximum(start, goal)))
-        targets = random.uniform(low, high)
-        targets[:, self.dimension :] = start[self.dimension :]
-        return targets
+        whole = np.clip(np.vstack([solids.centers - reaches, solids.centers + reaches, ends]), *self.airspace.bounds)
+        for batch in range(samples // BATCH):
+            paddings = span * (0.5 + batch * random.random((BATCH, 1)) ** 3)
+            low = np.maximum(ends.min(axis=0) - paddings, whole.min(axis=0))
+            targets = random.uniform(low, np.minimum(ends.max(axis=0) + paddings, whole.max(axis=0)))
+            targets[:, self.dimension :] = ends[0, self.dimension :]
+            move_into_gaps(solids, targets, self._neighbour_pairs(targets, random), self.radius, self._freedom)
+            yield from targets
+
+    def _neighbour_pairs(self, points: Floats, random: np.random.Generator) -> Ints:
+        """Two of the solids near each point."""
+        as_points = replace(self.airspace, semi_axes=np.zeros(3))
+        near = as_points.pairs(points, 0 * points, np.full(len(points), np.inf)).solids.reshape(len(points), -1)
+        return np.take_along_axis(near, random.integers(near.shape[1], size=(len(points), 2)), axis=1)
 
     def _shortened(self, path: Floats, random: np.random.Generator) -> Floats:
         path = self._pruned(path)
-        for shares in np.sort(random.random((SHORTCUTS if len(path) > 2 else 0, 2)), axis=1):
+        for _ in range(SHORTENINGS if len(path) > 2 else 0):
+            path = self._pruned(self._tautened(self._cut(path, random)))
+        return path
+
+    def _cut(self, path: Floats, random: np.random.Generator) -> Floats:
+        for shares in np.sort(random.random((SHORTCUTS, 2)), axis=1):
             stations = stations_of(path)
             cuts = shares * stations[-1]
             before, after = np.searchsorted(stations, cuts, side="right")
             if before < after and self.is_clear(*(ends := points_at(path, stations, cuts))):
                 path = np.vstack([path[:before], ends, path[after:]])
-        return self._pruned(path)
+        return without_repeats(path)
+
+    def _tautened(self, path: Floats) -> Floats:
+        """Pull each corner towards the line between its neighbours. Unlike a shortcut, this slides it along an edge."""
+        path = np.vstack([path[:1], *np.stack([(path[:-1] + path[1:]) / 2, path[1:]], axis=1)])
+        for _ in range(PULLS):
+            pull_corners(self.airspace.solids, path, self.radius, self._freedom)
+        return path
 
     def _pruned(self, path: Floats) -> Floats:
         """From each corner, go straight to the furthest of some later ones that is in sight."""

@@ -14,8 +14,8 @@ from obca_planner.optimization.reference_cost import add_reference_cost
 
 GROWTH = 10.0  # of the weights, from the first step to the last
 ANGLE_WEIGHT = 0.3
-EFFORT_WEIGHT = 0.03
-SLACK_WEIGHT = 30.0  # times what the whole trajectory gains by a metre
+EFFORT_WEIGHT = 0.005
+SLACK_WEIGHT = 10.0  # times what the whole trajectory gains by a metre
 REACH = 16  # margins, that a ball's centre may move
 
 

@@ -10,6 +10,9 @@ from obca_planner.optimization.flight.dynamics import Model, blocks_of
 from obca_planner.optimization.problem import Problem
 
 FIXED = (1.0, 1.0)  # the stretch of steps that keep their length
+# Fatrop carries an equality back through the stages until inputs can meet it. For an underactuated vehicle that takes
+# pivots so small that no regularisation makes the step definite, and Fatrop then never returns. So the goal is a band.
+GOAL_BAND = 1e-5
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,8 @@ def _state_bounds(course: Course, table: Floats, leeway: Floats | None) -> tuple
         lower[:, position] = np.maximum(lower[:, position], middles - leeway[:, None])
         upper[:, position] = np.minimum(upper[:, position], middles + leeway[:, None])
     lower[0] = upper[0] = table[0]
-    lower[[0, -1], :size] = upper[[0, -1], :size] = ends
+    lower[0, :size] = upper[0, :size] = ends[0]
+    lower[-1, :size], upper[-1, :size] = ends[1] - GOAL_BAND, ends[1] + GOAL_BAND
     return lower, upper
 
 

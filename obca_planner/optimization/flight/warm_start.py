@@ -11,11 +11,11 @@ from obca_planner.optimization.flight.course import Course, FlightMotion, checke
 from obca_planner.optimization.flight.transcription import FIXED, FlightTranscription, transcribe
 from obca_planner.optimization.reference_cost import add_reference_cost
 
-SPEED_SHARE, AGILITY_SHARE = 0.9, 0.6
+AGILITY_SHARE = 0.9
 POINTS_A_LEG = 24
 LEAST_STEPS = 12
 STEPS_A_RADIAN = 8  # a usual step is about the time that a fifth of a radian takes
-PAUSE = 2  # usual steps at an end at rest, for a vehicle that has to lean before it moves
+PAUSE = 1  # usual steps at an end at rest, for a vehicle that has to lean before it moves
 EFFORT_WEIGHT = 0.05
 
 
@@ -30,7 +30,7 @@ def timed(course: Course, path: Floats, rounding: float, slowness: float) -> Tim
     stations = np.interp(np.arange((len(path) - 1) * POINTS_A_LEG + 1) / POINTS_A_LEG, np.arange(len(path)), corners)
     speeds = _speeds(course, path, stations, rounding, slowness)
     times = np.r_[0.0, np.cumsum(2 * np.diff(stations) / np.maximum(speeds[:-1] + speeds[1:], 1e-9))]
-    before, after = PAUSE * vehicle.usual_step * ~course.end_velocities.any(axis=1) + 1e-9
+    before, after = PAUSE * slowness * vehicle.usual_step * ~course.end_velocities.any(axis=1) + 1e-9
     times = np.r_[0.0, times + before, times[-1] + before + after]
     turn = abs(np.diff(vehicle.attitudes(course.ends), axis=0)).max()
     least = (LEAST_STEPS + STEPS_A_RADIAN * turn) * vehicle.usual_step * slowness
@@ -39,7 +39,7 @@ def timed(course: Course, path: Floats, rounding: float, slowness: float) -> Tim
 
 def _speeds(course: Course, path: Floats, stations: Floats, rounding: float, slowness: float) -> Floats:
     acceleration = AGILITY_SHARE * course.vehicle.agility / slowness**2
-    squares = np.full(len(stations), (SPEED_SHARE * course.top_speed / slowness) ** 2)
+    squares = np.full(len(stations), (course.top_speed / slowness) ** 2)
     directions = np.diff(path, axis=0) / np.diff(stations_of(path))[:, None]
     half_cosines = np.sqrt(np.clip((1 + (directions[:-1] * directions[1:]).sum(axis=1)) / 2, 0, 1 - 1e-9))
     corners = slice(POINTS_A_LEG, -1, POINTS_A_LEG)
@@ -65,11 +65,14 @@ def rough_motion(course: Course, path: TimedPath, step: float, count: int = 0) -
     return FlightMotion(states, np.tile(course.resting_inputs, (count, 1)), np.full(count, step))
 
 
-def following(course: Course, rough: FlightMotion, swept: bool) -> FlightTranscription:
-    """The problem of keeping to the rough motion's positions. `swept` only chooses which compiled blocks it uses."""
+def following(course: Course, rough: FlightMotion, tolerance: float, swept: bool) -> FlightTranscription:
+    """The problem of keeping to the rough motion's positions, within about `tolerance`.
+
+    `swept` only chooses which compiled blocks it uses.
+    """
     transcription = transcribe(course, rough, FIXED if swept else None)
-    easy_miss = course.vehicle.agility * course.vehicle.usual_step**2
-    add_reference_cost(transcription.problem, transcription.points, course.points(rough.states), easy_miss**-2)
+    miss = max(tolerance, course.vehicle.agility * course.vehicle.usual_step**2 / 2)
+    add_reference_cost(transcription.problem, transcription.points, course.points(rough.states), miss**-2)
     variables, reference, weights = transcription.efforts()
     add_reference_cost(transcription.problem, variables, reference, EFFORT_WEIGHT * weights)
     return transcription

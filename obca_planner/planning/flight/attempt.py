@@ -14,7 +14,7 @@ from obca_planner.optimization.problem import Problem, Solution
 from obca_planner.options.planner import PlannerSettings
 from obca_planner.planning.flight.routes import Route
 from obca_planner.planning.flight.sampling import sample
-from obca_planner.planning.flight.settings import MAX_SUBSTEPS, step_count
+from obca_planner.planning.flight.settings import MAX_SUBSTEPS, step_count, too_short
 from obca_planner.planning.flight.verifier import Findings, verify
 from obca_planner.planning.refinement import solver_order
 from obca_planner.planning.task import Stopwatch
@@ -24,6 +24,7 @@ SLOWNESSES = (1.0, 1.5, 2.5, 5.0)
 ALLOWANCE = 0.002  # m
 MORE_RESERVE, MOST_RESERVE = 0.06, 0.6
 FINER = 0.7
+HURRY = 0.8  # the least share of its time that a route may be squeezed into
 
 
 class Flight(NamedTuple):
@@ -107,5 +108,10 @@ class Attempt:
 
     def _following(self, rounding: float, slowness: float, count: int) -> FlightMotion | None:
         with self.stopwatch.timing("optimize"):
-            rough = rough_motion(self.course, timed(self.course, self.route.path, rounding, slowness), self.step, count)
-            return self.motion(following(self.course, rough, self.swept))
+            path = timed(self.course, self.route.path, rounding, slowness)
+            if count and count * self.step < HURRY * path.times[-1]:
+                if slowness == 1:
+                    raise too_short(self.settings, path.times[-1])
+                return None
+            rough = rough_motion(self.course, path, self.step, count)
+            return self.motion(following(self.course, rough, rounding, self.swept))

@@ -1,5 +1,6 @@
 """CIAO along a route: Algorithm 2, and then the last of its iterates that passes the verifier."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from obca_planner.planning.flight.verifier import state_errors
 REPAIRS = 3
 CHECKED_ITERATES = 3
 LEAST_RADIUS = 0.01  # m, of a ball on the route
+TAIL = 0.4  # of the warm start's duration
 ARRIVED = 0.02  # in each state's own unit
 
 
@@ -38,7 +40,9 @@ def require_room_for_a_ball(course: Course) -> None:
 
 def fly_by_ciao(attempt: Attempt, settings: CiaoSettings) -> Flight | None:
     count = step_count(attempt.settings)
-    flight = _verified(attempt, guess, settings) if (guess := attempt.warm_start(count)) else None
+    if (guess := attempt.warm_start(count)) is None:
+        return None
+    flight = _verified(attempt, guess if count else _with_tail(attempt.course, guess), settings)
     if flight and not count and (shorter := _without_tail(attempt.course, flight.motion)):
         return _verified(attempt, shorter, replace(settings, max_iterations=1)) or flight
     return flight
@@ -61,6 +65,15 @@ def _verified(attempt: Attempt, guess: FlightMotion, settings: CiaoSettings) -> 
         attempt.take_more_care(last.findings, fixed_step=True)
         guess = last.motion
     return None
+
+
+def _with_tail(course: Course, motion: FlightMotion) -> FlightMotion:
+    """Add time at the goal, since the way through the balls may take longer. A goal that moves cannot be waited at."""
+    if course.end_velocities[1].any():
+        return motion
+    more = (0, math.ceil(TAIL * len(motion.inputs)))
+    inputs = np.vstack([motion.inputs, np.tile(course.resting_inputs, (more[1], 1))])
+    return FlightMotion(np.pad(motion.states, (more, (0, 0)), "edge"), inputs, np.pad(motion.durations, more, "edge"))
 
 
 def _without_tail(course: Course, motion: FlightMotion) -> FlightMotion | None:

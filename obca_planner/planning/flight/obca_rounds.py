@@ -1,7 +1,6 @@
 """OBCA along a route: solve near a guess, check, and make the answer the next guess."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from obca_planner.optimization.flight.course import FlightMotion
 from obca_planner.optimization.flight.obca import leeway, obca_problem
 from obca_planner.optimization.flight.warm_start import LEAST_STEPS
 from obca_planner.planning.flight.attempt import Attempt, Flight
-from obca_planner.planning.flight.settings import step_count
+from obca_planner.planning.flight.settings import step_count, too_short
 
 ROUNDS = 8
 WORTH_A_ROUND = 0.01  # of the duration
@@ -23,21 +22,14 @@ def fly_by_obca(attempt: Attempt, intrusive: bool = False) -> Flight | None:
     best = _rounds(attempt, guess, 0, intrusive) if guess else None
     if best is None or not (step := attempt.settings.step):
         return best
-    for count in _fixed_counts(attempt, best.motion.duration):
+    quickest, asked = best.motion.duration, step_count(attempt.settings)
+    if asked and asked * step < quickest:
+        raise too_short(attempt.settings, quickest)
+    for count in [asked] if asked else sorted({math.ceil(quickest * spare / step) + 1 for spare in SPARE_TIMES}):
         stretched = best.motion.resampled(count)._replace(durations=np.full(count, step))
         if flight := _rounds(attempt, stretched, count, intrusive):
             return flight
     return None
-
-
-def _fixed_counts(attempt: Attempt, quickest: float) -> Iterator[int]:
-    settings = attempt.settings
-    if not (count := step_count(settings)):
-        yield from sorted({math.ceil(quickest * spare / settings.step) + 1 for spare in SPARE_TIMES})
-        return
-    if settings.horizon > 0.9 * quickest:
-        yield count
-    attempt.failure = f"planner.horizon is {settings.horizon:g} s, and the quickest flight found takes {quickest:.3g} s"
 
 
 def _rounds(attempt: Attempt, guess: FlightMotion, fixed_count: int, intrusive: bool) -> Flight | None:

@@ -22,7 +22,7 @@ from obca_planner.planning.flight.result import FlightResult
 from obca_planner.planning.flight.routes import Route, find_routes, least_intrusive_route, usual_spares
 from obca_planner.planning.flight.settings import refuse_unhonoured
 from obca_planner.planning.task import Stopwatch
-from obca_planner.search.rrt import Rrt
+from obca_planner.search.rrt import BATCH, Rrt
 
 
 def plan_flight(scenario: FlightScenario, cancel: threading.Event | None = None) -> FlightResult:
@@ -115,6 +115,6 @@ def _compile(course: Course, swept: bool) -> None:
     """The kernels and the vehicle's blocks, which the time limit does not count."""
     for integrator in {course.integrator, "rk4"}:
         Model.of(replace(course, integrator=integrator), swept).compiles()
-    airspace, ends = Airspace.of([Sphere((0, 0, 0), 1)], None, np.zeros(3), np.zeros(3)), 2 * np.eye(3)[:2] - 1
-    Rrt(airspace, 0.1, 3, Budget(math.inf)).path(ends[0], ends[1], samples=1, seed=0)
+    airspace, ends = Airspace.of([Sphere((0, 0, 0), 1)], None, np.zeros(3), np.zeros(3)), np.array([(-2.0, 0, 0), (2, 0, 0)])
+    Rrt(airspace, 0.1, 3, Budget(math.inf)).path(ends[0], ends[1], samples=BATCH, seed=0)
     airspace.swept_clearance(ends, 0 * ends, 0.0)

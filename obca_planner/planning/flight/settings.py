@@ -2,7 +2,7 @@
 
 import math
 
-from obca_planner.errors import invalid_input
+from obca_planner.errors import PlanningError, invalid_input
 from obca_planner.flight.scenario import FlightScenario
 from obca_planner.options.planner import PlannerSettings
 
@@ -31,3 +31,8 @@ def substeps_for(scenario: FlightScenario) -> int:
 def step_count(settings: PlannerSettings) -> int:
     """0 where the horizon is free."""
     return max(2, round(settings.horizon / settings.step)) if settings.horizon else 0
+
+
+def too_short(settings: PlannerSettings, needed: float) -> PlanningError:
+    message = f"the flight takes about {needed:.1f} s, but planner.horizon is {settings.horizon:g} s. Raise it."
+    return PlanningError("no_path", message)
