@@ -11,8 +11,9 @@ import pytest
 import shapely
 from driving_rig import Bench, distances, evenly_spaced, manoeuvre
 from judging import CASES, PAPER_STARTS, needs_shared, verdict
+from oracle import box, clearances
 
-from obca_planner import Scenario, load_scenario, plan
+from obca_planner import Circle, DifferentialDrive, Moving, Scenario, load_scenario, plan
 from obca_planner.control import Follower, FollowerSettings, Progress, SimulatedCar, SimulatorSettings, drive
 
 
@@ -118,3 +119,34 @@ def test_the_follower_loads_neither_the_planner_nor_a_compiler():
     code = f"import sys, obca_planner.control; print(sorted({heavy} & set(sys.modules)))"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert loaded.stdout.strip() == "[]"
+
+
+def test_a_drive_reports_what_it_touches():
+    planned, post = manoeuvre([(8, 0, 0)]), Circle((8.7, 0), 1.0)
+    walker = Moving(Circle((0, 0), 0.3), poses=[(0, 0, -3, 0), (1, 0, 0, 0), (1.5, 0, 3, 0)])
+    result = drive(Scenario((0, 0, 0), (8, 0, 0), (post, walker)), planned)
+    (met, who, moving), (hit, what, _) = result.contacts
+    assert (met, who, moving, what) == (pytest.approx(1.7 / 3, abs=0.02), 1, True, None)
+    assert result.trajectory.state_at(hit).x == pytest.approx(4.0, abs=0.04)
+
+
+@pytest.mark.parametrize("start", [None, 1.0])
+def test_the_car_keeps_the_waits_of_a_plan(start):
+    planned = manoeuvre([(3, 0, 0), (3, 0, 0)])
+    halfway = np.flatnonzero(planned.speed == 0)[1]
+    rows = np.r_[0, 0 : halfway + 1, halfway : len(planned)]
+    times = planned.t[rows] + 4.0 * (np.arange(len(rows)) > 0) + 5.0 * (np.arange(len(rows)) > halfway + 1)
+    bench = Bench()
+    bench.follower.follow(planned.poses[rows], times, start and bench.now + start)
+    assert bench.run().status.state == "arrived"
+    expected = np.interp(0.05 * np.arange(len(bench.log)) - (start or 0), times, planned.x[rows])
+    assert abs(bench.log[:, 0] - expected).max() < 0.25
+
+
+@pytest.mark.parametrize("footprint", [None, ((0.5, 0.25), (-0.2, 0.25), (-0.2, -0.25), (0.5, -0.25))])
+def test_an_imperfect_robot_drives_its_plan_through_a_door(footprint):
+    walls = [box(2, -5, 2.2, 0.5), box(2, 1.4, 2.2, 5)]
+    scenario = Scenario((0, 0, 3), (3, -0.5, 1.5), walls, vehicle=DifferentialDrive(footprint=footprint))
+    result = drive(scenario, plan(scenario).trajectory, SimulatorSettings.imperfect())
+    assert result.arrived and result.tracking_error < 0.03 and result.position_error < 0.03
+    assert clearances(scenario, result.trajectory.poses).min() > 0.02

@@ -21,11 +21,11 @@ def held_clear(guess: Floats, times: Floats, view: View) -> Floats:
 
 def nearer_guess(guess: Floats, path: Floats, times: Floats, view: View) -> Floats:
     """The clear guess, or else the path if that gets further, as when the solutions have caught on a corner."""
-    if (lags := _lags(guess, path)).max() < ON_PATH * view.scene.scenario.vehicle.length:
+    if (own := lags(guess, path)).max() < ON_PATH * view.scene.scenario.vehicle.length:
         return guess
     fading = (1 - (times - times[0]) / MERGING_TIME).clip(0.0)
     other = held_clear(path + np.outer(fading, guess[0] - path[0]), times, view)
-    return other if (_lags(other, path) ** 2).sum() < (lags**2).sum() / 2 else guess
+    return other if (lags(other, path) ** 2).sum() < (own**2).sum() / 2 else guess
 
 
 def fair_reference(guess: Floats, path: Floats, length: float) -> Floats:
@@ -33,9 +33,9 @@ def fair_reference(guess: Floats, path: Floats, length: float) -> Floats:
 
     Its heading would keep the vehicle from turning aside, and its speed would have it back off to take a run-up.
     """
-    away = (_lags(guess, path) / (ON_PATH * length) - 1).clip(0.0, 1.0)[:, None]
+    away = (lags(guess, path) / (ON_PATH * length) - 1).clip(0.0, 1.0)[:, None]
     return np.hstack([path[:, :YAW], path[:, YAW:] + away * (guess - path)[:, YAW:]])
 
 
-def _lags(states: Floats, path: Floats) -> Floats:
+def lags(states: Floats, path: Floats) -> Floats:
     return np.hypot(*(states - path)[:, :YAW].T)

@@ -3,14 +3,14 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from obca_planner.budget import Budget
 from obca_planner.control.controller import Solve
-from obca_planner.control.receding.guesses import fair_reference, held_clear, nearer_guess
+from obca_planner.control.receding.guesses import fair_reference, held_clear, lags, nearer_guess
 from obca_planner.control.receding.sight import Sight
 from obca_planner.control.receding.view import Avoidance, View
 from obca_planner.control.timetable import Timetable
@@ -28,6 +28,8 @@ from obca_planner.planning.verifier import motion_faults
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Limits, Motion
 
+CALM = 0.02  # of the vehicle's length; a guess this near to its reference will hardly move
+CALM_FREEDOM = 0.3  # of the usual leeway and reach, which leaves fewer obstacles in the problem
 LARGEST_SWING = 0.4  # rad of steering in one step, beyond which the step's model is too rough
 
 Solver = Callable[[Problem, Budget, int], Solution]
@@ -86,10 +88,13 @@ class HorizonSolver:
             guess = guess if request.failures % 2 else nearer_guess(guess, reference, times, view)
             reference = fair_reference(guess, reference, self.scenario.vehicle.length)
 
-        room = Room(self._leeway(guess, request.failures), request.stopping_times)
+        is_calm = not request.failures and lags(guess, reference).max() < CALM * self.scenario.vehicle.length
+        freedom = CALM_FREEDOM if is_calm else 1.0
+        room = Room(self._leeway(guess, freedom / 2 ** (request.failures % 3)), request.stopping_times)
         motion = Motion.through(guess, np.diff(request.times))
         transcription = transcribe_horizon(motion, limits, request.aim._replace(reference=reference), room, start_time)
-        balls = self.avoid(transcription, view)
+        transcription.problem.nearly_solved = is_calm
+        balls = self.avoid(transcription, replace(view, reach=freedom * view.reach))
         solution = self.solver(transcription.problem, budget, iterations)
         if not solution.converged:
             failure = "it ran late" if budget.spent else "the solver did not converge"
@@ -115,13 +120,13 @@ class HorizonSolver:
         return View(request.sight.fixtures, traffic, _space(scene, request.ends), limits, predicts, berth, reach,
                     request.failures > 0)  # fmt: skip
 
-    def _leeway(self, guess: Floats, failures: int) -> Floats:
-        """A stride, or less after a failure, and whatever a vehicle that is faster than its guess needs to brake."""
+    def _leeway(self, guess: Floats, share: float) -> Floats:
+        """A share of a stride, and whatever a vehicle that is faster than its guess needs to brake."""
         limits, (speed, steering) = self.limits, guess[0, SPEED:]
         overrun = max(speed**2 / (2 * limits.acceleration) - np.hypot(*np.diff(guess[:, :2], axis=0).T).sum(), 0.0)
         spin = overrun * limits.curvature if limits.wheelbase else steering**2 / (2 * limits.steering_rate)
         shift = stride(limits, self.scenario.vehicle.length)
-        return np.array([shift, shift, TURN]) / 2 ** (failures % 3) + (overrun, overrun, spin)
+        return share * np.array([shift, shift, TURN]) + (overrun, overrun, spin)
 
     def _fault(self, view: View, times: Floats, states: Floats) -> str:
         """Why a solution must not be driven, from its rows and the original obstacles alone."""
