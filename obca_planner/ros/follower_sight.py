@@ -31,7 +31,7 @@ class Sight:
         if controller.sees_obstacles:
             now = self._node.now()
             seen = self.world.surroundings(now)
-            controller.see(now, (*seen.obstacles, *seen.moving) if seen.moving else seen.obstacles, seen.map)
+            controller.see(seen.time if seen.moving else now, (*seen.obstacles, *seen.moving), seen.map)
 
     def show(self, controller: Controller, vehicle: Vehicle) -> None:
         if controller.solves:

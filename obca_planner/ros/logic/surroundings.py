@@ -14,7 +14,10 @@ LEAST_PADDING = 1e-3  # m
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """`moving` has those that move, or stand but may move on. Their clock starts at `time` on the node's."""
+    """`moving` has those that move, or stand but may move on.
+
+    Their clock starts at `time` on the node's, which is that of the oldest sighting that they rest on.
+    """
 
     obstacles: tuple[Obstacle, ...] = ()
     map: OccupancyGrid | None = None

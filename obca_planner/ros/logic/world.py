@@ -96,15 +96,18 @@ class World:
         standing: list[Obstacle] = []
         moving: list[Moving] = []
         grid, old = None, self._surroundings
+        fresh = {key: track for key, track in self._tracks.items() if now - track.seen_at <= self.settings.timeout}
+        movable = {key for key in self._things if self._may_move(key, now)}
+        seen_at = min((fresh[key].seen_at for key in movable & fresh.keys()), default=now)
         for key, thing in self._things.items():
             if not isinstance(thing.placed, list):
                 grid = thing.placed
-            elif self._may_move(key, now):
-                moving += self._in_motion(key, thing, thing.placed, now)
+            elif key in movable:
+                moving += self._in_motion(thing, thing.placed, fresh.get(key), seen_at)
             else:
                 standing += thing.placed
         is_same = len(standing) == len(old.obstacles) and all(map(operator.is_, standing, old.obstacles))
-        new = Surroundings(old.obstacles if is_same else tuple(standing), grid, tuple(moving), now)
+        new = Surroundings(old.obstacles if is_same else tuple(standing), grid, tuple(moving), seen_at)
         self._surroundings = old if new.is_unchanged_from(old) else new
         return self._surroundings
 
@@ -155,14 +158,13 @@ class World:
         track = self._tracks.get(key)
         return track is not None and now - track.moved_at <= max(self.settings.memory, self.settings.timeout)
 
-    def _in_motion(self, key: Hashable, thing: _Thing, shapes: list[Obstacle], now: float) -> list[Moving]:
-        """On a clock that starts now. One that has gone silent stands where it was last seen."""
-        track = self._tracks.get(key)
-        if track is None or not track.velocity or now - track.seen_at > self.settings.timeout:
+    def _in_motion(self, thing: _Thing, shapes: list[Obstacle], track: Track | None, start: float) -> list[Moving]:
+        """On a clock that begins at `start`. With no track, it stands where it was last seen."""
+        if track is None or not track.velocity:
             return [Moving(shape) for shape in shapes]
         turn = thing.transform if thing.transform is not None and thing.frame in self.fixed_frames else IDENTITY
         x, y = turn[:2, :2] @ (track.velocity.real, track.velocity.imag)
-        return [Moving(shape, (x, y)).since(now - track.seen_at) for shape in shapes]
+        return [Moving(shape, (x, y)).since(start - track.seen_at) for shape in shapes]
 
     def _place_all(self) -> None:
         newest: dict[str, Floats] = {}

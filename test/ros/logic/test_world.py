@@ -150,8 +150,9 @@ def sight(world, t, x, frame="map", before=(), **fields):
 
 def motion(world, now):
     """The middle and the velocity of the one obstacle that may move."""
-    (moving,) = world.surroundings(now).moving
-    return (*area(moving.at(0)).centroid.coords[0], *moving.velocity)
+    seen = world.surroundings(now)
+    (moving,) = seen.moving
+    return (*area(moving.at(now - seen.time)).centroid.coords[0], *moving.velocity)
 
 
 @pytest.mark.parametrize("before", [(), (Marker(action=Marker.DELETEALL),)], ids=["replaced", "deleted first"])
@@ -159,6 +160,7 @@ def test_a_marker_moves_on_from_its_stamp_until_it_is_silent(world, before):
     for step in range(5):
         last = sight(world, 10 + step / 10, step / 5, before=before)
     assert motion(world, 10.9) == pytest.approx((1.8, 0, 2, 0))
+    assert world.surroundings(10.9).time == pytest.approx(10.4)
     show(world, last, now=11.5)  # sent again, which is no news
     assert motion(world, 11.5) == pytest.approx((3.0, 0, 2, 0))
     assert motion(world, 12.0) == pytest.approx((0.8, 0, 0, 0))
