@@ -89,16 +89,18 @@ class DiscCiao(Obca):
         self._room, self._settings = room, settings
         self._margins = room.margins(start.motion)
         self._balls: Balls | None = None
+        self.is_stuck = False  # whether the last solve converged, and found that the discs do not fit
 
     def solve(self, solver: str, budget: Budget, max_iterations: int) -> Motion | None:
-        """The best iterate, which may still need slack. None if the solver did not converge even once."""
+        """The best iterate. It may need a little slack, since the discs overstate the body."""
         self._balls = None
         comfort = COMFORT * 2 * self._room.space.body.half_width
         transcription = transcribe(self._start, self._room.limits, self._freedom(), comfort, self._setup.scheme)
         avoid = partial(self._avoid, transcription)
         ciao = Ciao(transcription.problem, avoid, lambda problem: SOLVERS[solver](problem, budget, max_iterations))
         iterates = list(ciao.iterates(self._settings, budget))
-        return transcription.motion(iterates[-1].values) if iterates else None
+        self.is_stuck = bool(iterates) and iterates[-1].slack > self._room.discs.excess / 2 + END_SLACK
+        return transcription.motion(iterates[-1].values) if iterates and not self.is_stuck else None
 
     def tighten(self, motion: Motion, shortfalls: Floats) -> None:
         """Prepare to solve again, after `motion` came too near an obstacle in each step by `shortfalls`."""

@@ -99,7 +99,7 @@ def _robot_profile(leg: Route, before: CarState, limits: Limits) -> _Profile:
     # A jump in the yaw rate is spread over the bends to either side, which takes the longer the faster it goes.
     jumps = abs(np.diff(rates[:, 1])) + 1e-9
     caps = np.minimum(ROBOT_BEND_TIME * limits.steering_rate / jumps, 1.0) * (np.diff(leg.distances == 0) == 0)
-    first = abs(before.speed / rates[0, 0]) if rates[0, 0] else 0.0
+    first = abs(before.speed / rates[0, 0] if rates[0, 0] else before.steering / rates[0, 1])
     paces, times = _fastest(steps, np.r_[first, caps, 0.0], accelerations)
     speeds, yaw_rates = (np.vstack([rates[:1], rates]) * paces[:, None]).T
     turned = np.diff(np.interp(times + ROBOT_BEND_TIME * np.array([[-0.5], [0.5]]), times, leg.poses[:, 2]), axis=0)[0]

@@ -17,7 +17,8 @@ SKIN = 0.001  # of the body's length
 def rounded(space: Space, start: Pose, arcs: Floats, limits: Limits) -> Floats:
     """With an arc in place of each spin between two straights in one gear, where there is room for one."""
     spins, amounts = arcs[:, 0] == SPIN, arcs[:, 1]
-    inner = spins[1:-1] & (amounts[:-2] * amounts[2:] > 0) & (abs(amounts[1:-1]) < SHARPEST)
+    straights = np.where(arcs[:, 0] == 0, amounts, 0.0)
+    inner = spins[1:-1] & (straights[:-2] * straights[2:] > 0) & (abs(amounts[1:-1]) < SHARPEST)
     corners, result = set((np.flatnonzero(inner) + 1).tolist()), arcs.copy()
     pose = (start.x, start.y, start.yaw)
     for row, (curvature, amount) in enumerate(arcs.tolist()):

@@ -13,8 +13,8 @@ from obca_planner.optimization.disc_ciao import DiscCiao, DiscSpace, ball_reach
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.warm_start import Route, warm_start
 from obca_planner.planning.distances import distance_in
-from obca_planner.planning.refinement import Refiner
-from obca_planner.planning.task import Task
+from obca_planner.planning.refinement import ITERATIONS, Refiner, solver_order
+from obca_planner.planning.task import Checked, Task
 from obca_planner.vehicles.bicycle import Motion
 from obca_planner.vehicles.discs import covering_discs
 
@@ -24,6 +24,15 @@ LEAST_SEEN = 0.5  # of the room in the tightest places, which the field must sho
 @dataclass(frozen=True)
 class DiscRefiner(Refiner):
     room: DiscSpace
+
+    def optimize(self, guess: GearedMotion) -> Checked | None:
+        for solver, caution in zip(solver_order(self.task.settings.solver), (1.0, 2.0), strict=True):
+            problem = self.optimizer(guess, caution)
+            if optimum := self._solve(problem, guess, solver, ITERATIONS):
+                return self._pruned(optimum, solver)
+            if problem.is_stuck:
+                break
+        return None
 
     def optimizer(self, guess: GearedMotion, caution: float = 1.0) -> DiscCiao:
         return DiscCiao(self.setup, self.room, guess, self.task.scene.scenario.ciao, caution)

@@ -13,7 +13,7 @@ from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.routes import chained, first_leg_length, route_of_arcs, route_of_motion
 from obca_planner.planning.search_motion import stop_and_steer, ways_to_stop
 from obca_planner.planning.task import Checked, Manoeuvre, Task
-from obca_planner.search.arcs import free_length
+from obca_planner.search.arcs import is_free
 from obca_planner.search.connect import Port
 from obca_planner.search.hybrid_a_star import find_path, rules_for
 from obca_planner.search.shortcut import merged
@@ -87,13 +87,16 @@ def _arcs_from_here(task: Task) -> Floats | None:
 
 
 def _arcs_from_ahead(task: Task) -> Floats | None:
-    """A robot's path, which begins with a straight that is long enough to brake in."""
-    straight, (x, y, yaw) = (0.0, _braking_distance(task)), task.start.pose
-    skin = rules_for(task.limits, task.body_length).skin
-    if free_length(task.search_space, skin, (x, y, yaw), straight) != straight[1]:
+    """A robot's path, which begins by straightening up and then runs on for long enough to brake."""
+    start, distance = task.start, _braking_distance(task)
+    seconds = abs(start.steering) / task.limits.steering_rate
+    if abs(bend := start.speed * seconds) >= 2 * abs(distance):
+        return None  # it could stop rolling before it stops turning
+    lead = merged(np.array([(start.steering * seconds / 2 / (bend or 1.0), bend), (0.0, distance - bend / 2)]))
+    if not is_free(task.search_space, rules_for(task.limits, task.body_length).skin, start[:3], lead):
         return None
-    arcs = _search(task, task.start.pose.compose(Pose(straight[1], 0.0, 0.0)))
-    return None if arcs is None else merged(np.vstack([straight, arcs]))
+    arcs = _search(task, Pose(*route_of_arcs(start.pose, lead, task.body_length).poses[-1].tolist()))
+    return None if arcs is None else merged(np.vstack([lead, arcs]))
 
 
 def _search(task: Task, start: Pose) -> Floats | None:
