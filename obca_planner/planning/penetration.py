@@ -80,7 +80,7 @@ def _eroded(task: Task, depth: float) -> Shape:
     body = task.space.body
     if body.is_disc:
         return Circle((body.disc_x, body.disc_y), body.disc_radius - depth)
-    pieces = shapely.get_parts(shapely.Polygon(body.corners).buffer(-depth, join_style="mitre"))
+    pieces = shapely.get_parts(shapely.Polygon(body.corners).buffer(-depth, quad_segs=2))
     ring, tolerance = max(pieces, key=lambda piece: piece.area).exterior, 1e-6
     while len(ring.coords) > MAX_FOOTPRINT_VERTICES:
         ring, tolerance = ring.simplify(tolerance), 2 * tolerance
