@@ -3,16 +3,15 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from obca_planner.budget import Budget
 from obca_planner.geometry.balls import Balls, Distance, free_balls
 from obca_planner.geometry.pose import Floats, Ints
-from obca_planner.optimization.assembly import Assembly
 from obca_planner.optimization.avoidance.free_balls import keep_in_balls
 from obca_planner.optimization.problem import Problem, Solution
 from obca_planner.options.ciao import CiaoSettings
@@ -81,10 +80,7 @@ class Ciao:
 
     def cost(self, values: Floats) -> float:
         """Without the slacks'."""
-        point = np.empty(len(values))
-        point[self._assembly.position] = values
-        return self._assembly.cost(point, 1.0)
-
-    @cached_property
-    def _assembly(self) -> Assembly:
-        return Assembly(self.problem)
+        return sum(
+            float(ca.sum2(term.block.function.map(len(term.variables))(values[term.variables].T, term.parameters.T)[0]))
+            for term in (self.problem.dynamics, *self.problem.terms)
+        )

@@ -12,7 +12,7 @@ class CiaoSettings(SettingGroup):
 
     section: ClassVar[str] = "ciao"
 
-    max_iterations: int = setting(50, "Most CIAO iterations for one plan", low=1, high=10_000)
+    max_iterations: int = setting(50, "Most CIAO iterations from one warm start", low=1, high=10_000)
     cost_threshold: float = setting(
         0.005, "Stop once an iteration lowers the cost by less than this share of it", low=0.0, high=1.0
     )

@@ -12,6 +12,7 @@ from obca_planner.planning.task import Finder, Manoeuvre, Task, attempt
 from obca_planner.vehicles.discs import covering_discs
 
 ROOMY_SHARE = 0.6  # of the time left, before the body's own way is searched for
+ROOMY_CHECKPOINTS = 60  # batches of the search, for the same
 
 
 def with_room_for_discs(task: Task, find: Finder) -> Manoeuvre | None:
@@ -28,7 +29,7 @@ def with_room_for_discs(task: Task, find: Finder) -> Manoeuvre | None:
         raise _too_tight(task, "goal", task.goal)
     wide = space_between(task.scene, task.start.pose, task.goal, excess)
     wide = wide._replace(obstacles=task.space.obstacles, end_radius=task.space.end_radius)
-    return attempt(replace(task, search_space=wide), find, ROOMY_SHARE) or find(task)
+    return attempt(replace(task, search_space=wide), find, ROOMY_SHARE, ROOMY_CHECKPOINTS) or find(task)
 
 
 def _room(task: Task, pose: Pose) -> float:

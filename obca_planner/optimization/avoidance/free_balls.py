@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from obca_planner.geometry.balls import Balls
-from obca_planner.geometry.pose import Floats, Ints, place
+from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.optimization.problem import Block, Problem
 
 LEAST_SCALE = 0.01  # m, in place of the radius of a smaller ball
@@ -24,21 +24,6 @@ def keep_in_balls(problem: Problem, positions: Ints, balls: Balls, weight: Array
     parameters = ball_parameters(balls)
     slacks = add_slacks(problem, problem.stages[positions[:, 0]], overshoots(problem.guess[positions], balls), weight)
     problem.add(_point_block(positions.shape[1]), np.column_stack([positions, slacks]), parameters, upper=0.0)
-    return slacks
-
-
-def keep_discs_in_balls(problem: Problem, poses: Ints, offsets: Floats, balls: Balls, weight: ArrayLike) -> Ints:
-    """Keep the body's points `offsets` in their balls, at each row of `poses`, the variables x, y and yaw.
-
-    The balls are in the order of `place(offsets, poses).reshape(-1, 2)`. Each pose has one slack.
-    """
-    if not offsets.any() and len(offsets) == 1:
-        return keep_in_balls(problem, poses[:, :2], balls, weight)
-    worst = overshoots(place(offsets, problem.guess[poses]).reshape(-1, 2), balls).reshape(len(poses), -1).max(axis=1)
-    slacks = add_slacks(problem, problem.stages[poses[:, 0]], worst, weight)
-    variables = np.column_stack([poses, slacks]).repeat(len(offsets), axis=0)
-    parameters = np.column_stack([np.tile(offsets, (len(poses), 1)), ball_parameters(balls)])
-    problem.add(_disc_block(), variables, parameters, upper=0.0)
     return slacks
 
 
@@ -69,15 +54,6 @@ def overshoots(points: Floats, balls: Balls) -> Floats:
 def _point_block(dimension: int) -> Block:
     variables, ball = ca.SX.sym("variables", dimension + 1), ca.SX.sym("ball", dimension + 2)
     return Block.of("ball", variables, ball, [overshoot(variables[:-1], ball) - variables[-1]])
-
-
-@cache
-def _disc_block() -> Block:
-    variables, parameters = ca.SX.sym("variables", 4), ca.SX.sym("parameters", 6)
-    (x, y, yaw, slack), (forward, left) = ca.vertsplit(variables), ca.vertsplit(parameters[:2])
-    cos, sin = ca.cos(yaw), ca.sin(yaw)
-    center = ca.vertcat(x + cos * forward - sin * left, y + sin * forward + cos * left)
-    return Block.of("disc", variables, parameters, [overshoot(center, parameters[2:]) - slack])
 
 
 @cache
