@@ -20,7 +20,7 @@ from obca_planner.geometry.rotation import AXES, rotation_matrices
 from obca_planner.geometry.solids import Ellipsoid, Sphere
 from obca_planner.planning.flight.result import FlightResult
 from obca_planner.plotting import style
-from obca_planner.plotting.animation import DPI, FRAME_MS, MAX_FRAMES
+from obca_planner.plotting.animation import DPI, FRAME_MS, MAX_FRAMES, write_gif
 from obca_planner.plotting.solids import polygons_of, shadow_of
 from obca_planner.vehicles.flyer import Flyer
 
@@ -46,8 +46,6 @@ def write_flight_still(stream: BinaryIO, scenario: FlightScenario, result: Fligh
 
 
 def write_flight_animation(stream: BinaryIO, scenario: FlightScenario, result: FlightResult | None) -> None:
-    from obca_planner.plotting.animation import write_gif
-
     write_gif(stream, _frames(_draw(scenario, result, DPI), None if result is None else result.trajectory))
 
 

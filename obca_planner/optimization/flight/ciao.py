@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from obca_planner.geometry.balls import Balls, sampling_margin
-from obca_planner.geometry.pose import Ints
-from obca_planner.optimization.ciao import FEASIBLE, Ciao, point_avoidance
+from obca_planner.geometry.balls import Balls, Distance, free_balls, sampling_margin
+from obca_planner.geometry.pose import Floats, Ints
+from obca_planner.optimization.avoidance.free_balls import keep_in_balls
+from obca_planner.optimization.ciao import FEASIBLE, Ciao
 from obca_planner.optimization.flight.course import Course
 from obca_planner.optimization.flight.transcription import FlightTranscription
 from obca_planner.optimization.problem import Problem, Solution
@@ -16,6 +17,8 @@ GROWTH = 10.0  # of the weights, from the first step to the last
 ANGLE_WEIGHT = 0.3
 EFFORT_WEIGHT = 0.005
 SLACK_WEIGHT = 10.0  # times what the whole trajectory gains by a metre
+PUSHES = 4
+CLIMB = 0.1  # m that the margin grows by with each metre from an end that lacks it
 REACH = 16  # margins, that a ball's centre may move
 
 
@@ -34,10 +37,22 @@ def ciao_for(transcription: FlightTranscription, allowance: float, solve: Callab
     caps, weight = course.airspace.distance(points[[0, -1]])[0] - FEASIBLE, SLACK_WEIGHT * len(inner) / span
 
     def avoid(problem: Problem) -> tuple[Balls, Ints]:
-        margins = course.capped_near_ends(problem.guess[inner], usual, caps)
-        return point_avoidance(inner, course.airspace.distance, margins, max(REACH * usual, span), weight)(problem)
+        climbs = CLIMB * np.linalg.norm(problem.guess[inner][:, None] - points[[0, -1]], axis=2)
+        margins = course.capped_near_ends(problem.guess[inner], usual, caps + climbs)
+        centers = _freed(course.airspace.distance, problem.guess[inner], margins)
+        balls = free_balls(course.airspace.distance, centers, margins, max(REACH * usual, span))
+        return balls, keep_in_balls(problem, inner, balls, weight)
 
     return Ciao(transcription.problem, avoid, solve)
+
+
+def _freed(distance: Distance, points: Floats, margins: Floats) -> Floats:
+    """Push out the points that lack their margin. Enlargement alone cannot take a ball out of a hollow corner."""
+    points, lacking = points.copy(), distance(points)[0] < margins - 2 * FEASIBLE
+    for _ in range(PUSHES if lacking.any() else 0):
+        distances, directions = distance(points[lacking])
+        points[lacking] += np.maximum(1.02 * margins[lacking] - distances, 0.0)[:, None] * directions
+    return points
 
 
 def _add_cost(transcription: FlightTranscription, span: float) -> None:

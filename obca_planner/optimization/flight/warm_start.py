@@ -17,6 +17,7 @@ LEAST_STEPS = 12
 STEPS_A_RADIAN = 8  # a usual step is about the time that a fifth of a radian takes
 PAUSE = 1  # usual steps at an end at rest, for a vehicle that has to lean before it moves
 EFFORT_WEIGHT = 0.05
+SHAKE = 0.2  # of a range
 
 
 class TimedPath(NamedTuple):
@@ -63,6 +64,17 @@ def rough_motion(course: Course, path: TimedPath, step: float, count: int = 0) -
     points = points_at(path.points, path.times, times) + course.airspace.origin
     states[:, vehicle.numbers_of(vehicle.position)] = points[:, : len(vehicle.position)]
     return FlightMotion(states, np.tile(course.resting_inputs, (count, 1)), np.full(count, step))
+
+
+def shaken(course: Course, rough: FlightMotion, seed: int) -> FlightMotion:
+    """With a wave on every state but the position. A wheeled vehicle at rest shows the solver no way to go sideways."""
+    vehicle, shares = course.vehicle, np.linspace(0, 1, len(rough.states))[:, None]
+    lower, upper = vehicle.limits_of(vehicle.states + vehicle.inputs)
+    sizes = np.random.default_rng(seed).uniform(-SHAKE, SHAKE, (2, len(lower))) * np.minimum(upper - lower, 4.0)
+    sizes[:, vehicle.numbers_of(vehicle.position)] = 0.0
+    waves = np.sin(np.pi * shares * (1, 2)) @ sizes
+    table = np.clip(np.hstack([rough.states, np.vstack([rough.inputs, rough.inputs[-1]])]) + waves, lower, upper)
+    return FlightMotion(table[:, : len(vehicle.states)], table[:-1, len(vehicle.states) :], rough.durations)
 
 
 def following(course: Course, rough: FlightMotion, tolerance: float, swept: bool) -> FlightTranscription:

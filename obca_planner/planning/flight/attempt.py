@@ -8,7 +8,7 @@ from obca_planner.flight.trajectory import FlightTrajectory
 from obca_planner.optimization.flight.course import Course, FlightMotion
 from obca_planner.optimization.flight.dynamics import Model
 from obca_planner.optimization.flight.transcription import FlightTranscription
-from obca_planner.optimization.flight.warm_start import following, rough_motion, timed
+from obca_planner.optimization.flight.warm_start import following, rough_motion, shaken, timed
 from obca_planner.optimization.obca import SOLVERS
 from obca_planner.optimization.problem import Problem, Solution
 from obca_planner.options.planner import PlannerSettings
@@ -76,19 +76,28 @@ class Attempt:
     def warm_start(self, count: int = 0) -> FlightMotion | None:
         """A motion along the route that rounds its corners, and so may not be quite clear."""
         rounding = (self.course.vehicle.semi_axes.min() + self.course.margin) / 2 + max(self.route.spare, 0.0)
-        motions = (self._following(rounding, slowness, count) for slowness in SLOWNESSES[: 1 if count else None])
-        return next(filter(None, motions), None)
+        for seed, slowness in enumerate(SLOWNESSES):
+            with self.stopwatch.timing("optimize"):
+                if rough := self._rough(rounding, slowness, count):
+                    rough = shaken(self.course, rough, seed) if seed else rough
+                    if motion := self.motion(following(self.course, rough, rounding * slowness**2, self.swept)):
+                        return motion
+        return None
 
     def along_the_route(self) -> Flight | None:
         """The route itself, flown as slowly as it takes to pass the verifier."""
         self.step = self.settings.step or self.step
+        rounding = max(self.route.spare, 0.0) / 4
         for slowness in SLOWNESSES:
-            if motion := self._following(max(self.route.spare, 0.0) / 4, slowness, step_count(self.settings)):
-                flight = self.check(motion)
-                if flight.passed:
-                    return flight
-                if not flight.findings.nearest:
-                    self.take_more_care(flight.findings, fixed_step=bool(self.settings.step))
+            with self.stopwatch.timing("optimize"):
+                rough = self._rough(rounding, slowness, step_count(self.settings))
+                motion = self.motion(following(self.course, rough, rounding, self.swept)) if rough else None
+            if motion is None:
+                continue
+            if (flight := self.check(motion)).passed:
+                return flight
+            if not flight.findings.nearest:
+                self.take_more_care(flight.findings, fixed_step=bool(self.settings.step))
         return None
 
     def take_more_care(self, findings: Findings, fixed_step: bool) -> None:
@@ -106,12 +115,11 @@ class Attempt:
             self.allowance += min(1.5 * findings.verdict.shortfalls.max(initial=0.0), ALLOWANCE * (10 if fixed_step else 1))
             self.step *= 1.0 if fixed_step else FINER**0.5
 
-    def _following(self, rounding: float, slowness: float, count: int) -> FlightMotion | None:
-        with self.stopwatch.timing("optimize"):
-            path = timed(self.course, self.route.path, rounding, slowness)
-            if count and count * self.step < HURRY * path.times[-1]:
-                if slowness == 1:
-                    raise too_short(self.settings, path.times[-1])
-                return None
-            rough = rough_motion(self.course, path, self.step, count)
-            return self.motion(following(self.course, rough, rounding, self.swept))
+    def _rough(self, rounding: float, slowness: float, count: int) -> FlightMotion | None:
+        """None where it is too slow for the `count` of steps."""
+        path = timed(self.course, self.route.path, rounding, slowness)
+        if not count or count * self.step >= HURRY * path.times[-1]:
+            return rough_motion(self.course, path, self.step, count)
+        if slowness == SLOWNESSES[0]:
+            raise too_short(self.settings, path.times[-1])
+        return None

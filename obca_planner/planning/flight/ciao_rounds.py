@@ -20,7 +20,8 @@ REPAIRS = 3
 CHECKED_ITERATES = 3
 LEAST_RADIUS = 0.01  # m, of a ball on the route
 TAIL = 0.4  # of the warm start's duration
-ARRIVED = 0.02  # in each state's own unit
+ARRIVED = 0.1  # in each state's own unit
+SETTLING = 8  # usual steps, to get from there to the goal exactly
 
 
 def steps_by_spare(course: Course, settings: PlannerSettings) -> dict[float, float]:
@@ -79,7 +80,7 @@ def _with_tail(course: Course, motion: FlightMotion) -> FlightMotion:
 def _without_tail(course: Course, motion: FlightMotion) -> FlightMotion | None:
     """Cut off the time that it spends at the goal, or creeping the last of the way there."""
     away = np.flatnonzero(state_errors(course.vehicle, motion.states, course.ends[1]).max(axis=1) > ARRIVED)
-    count = away.max(initial=0) + 4
+    count = away.max(initial=0) + math.ceil(SETTLING * course.vehicle.usual_step / motion.durations[0])
     if count >= len(motion.inputs):
         return None
     return FlightMotion(np.vstack([motion.states[:count], course.ends[1]]), motion.inputs[:count], motion.durations[:count])

@@ -1,0 +1,85 @@
+"""Distances in three dimensions, and OBCA's dual of them, against brute force."""
+
+import casadi as ca
+import numpy as np
+import pytest
+from flight_oracle import random_solid, signed_distance, turned
+
+from obca_planner import Box, Ellipsoid, Sphere
+from obca_planner.budget import Budget
+from obca_planner.geometry.airspace import Airspace
+from obca_planner.optimization import ipopt
+from obca_planner.optimization.avoidance.solids import Avoidance
+from obca_planner.optimization.problem import Block, Problem
+
+CLOSE = 3e-4  # m, which is what the brute force resolves
+
+
+def posed(seed, is_ball):
+    random = np.random.default_rng(seed)
+    solid, point, attitude = random_solid(random), random.uniform(-1, 1, 3) * (1 + seed % 2), random.uniform(-3, 3, 3)
+    semi_axes = np.full(3, 0.3 * (seed % 3 > 0)) if is_ball else random.uniform(0.1, 0.8, 3)
+    truth = signed_distance(solid, point, turned(attitude) * semi_axes)
+    return Airspace.of([solid], None, np.zeros(3), semi_axes), point, attitude, truth
+
+
+@pytest.mark.parametrize("is_ball", [True, False])
+def test_signed_distances_are_exact_apart_and_overlapping(is_ball):
+    cases = [posed(seed, is_ball) for seed in range(120)]
+    found = [space.pairs(point[None], attitude[None], np.array([np.inf])).gaps[0] for space, point, attitude, _ in cases]
+    truths = np.array([case[-1] for case in cases])
+    assert (truths < 0).sum() > 15 and (truths > 0).sum() > 15
+    assert found == pytest.approx(truths, abs=CLOSE)
+
+
+@pytest.mark.parametrize(
+    ("solid", "point", "distance"),
+    [
+        (Ellipsoid((0, 0, 0), (3, 2, 1)), (0, 0, 0), -1),
+        (Ellipsoid((0, 0, 0), (2, 1, 1)), (1, 0, 0), -np.sqrt(2 / 3)),
+        (Ellipsoid((0, 0, 0), (1000, 1000, 0.001)), (0, 0, 5), 4.999),
+        (Sphere((0, 0, 0), 2), (0, 0, 0), -2),
+        (Box((0, 0, 0), (2, 2, 2), (0, 0, np.pi / 4)), (2, 0, 0), 2 - np.sqrt(2)),
+    ],
+)
+def test_points_on_an_axis_of_symmetry(solid, point, distance):
+    found, direction = Airspace.of([solid], None, np.zeros(3), np.zeros(3)).distance(np.array([point], float))
+    assert found[0] == pytest.approx(distance, abs=1e-6)
+    assert np.linalg.norm(direction) == pytest.approx(1)
+
+
+def dual_value(airspace, point, attitude, formulation):
+    """The greatest clearance that a formulation can certify for a body that stands still, from a plane that is off."""
+    pose = np.r_[np.tile(point, 3), [] if airspace.is_ball else np.tile(attitude, 2)]
+    table = np.tile(pose, (2, 1))
+    problem = Problem(table, [pose, pose - np.inf], [pose, pose + np.inf])
+    states = ca.SX.sym("states", len(pose))
+    problem.set_dynamics(Block.of("still", states, ca.SX(0, 1), [states]), problem.states[:1], 0.0)
+    pairs = airspace.pairs(point[None], attitude[None], np.array([np.inf]))
+    askew = pairs.normals + 0.03
+    pairs = pairs._replace(normals=askew / np.linalg.norm(askew))
+    Avoidance(problem, airspace, formulation, 1.0).keep_clear(problem.states[1:], pairs, np.array([3.0]), np.inf)
+    (slack,) = (term.variables[0, 0] for term in problem.terms if term.block.function.name() == "slack")
+    solution = ipopt.solve(problem, Budget(np.inf), 300)
+    assert solution.converged
+    return 3.0 - solution.values[slack]
+
+
+@pytest.mark.parametrize("is_ball", [True, False])
+@pytest.mark.parametrize("formulation", ["planes", "distance", "signed_distance"])
+def test_the_dual_value_is_the_signed_distance(formulation, is_ball):
+    cases = [posed(seed, is_ball) for seed in range(14)]
+    truths = np.array([case[-1] for case in cases])
+    assert truths.min() < -0.1 and truths.max() > 0.1
+    wanted = np.maximum(truths, 0) if formulation == "distance" else truths
+    if formulation == "distance" and is_ball:  # a ball is its centre, with the radius added to the margin
+        radii = np.array([case[0].semi_axes[0] for case in cases])
+        wanted = np.maximum(truths + radii, 0) - radii
+    assert [dual_value(*case[:3], formulation) for case in cases] == pytest.approx(wanted, abs=CLOSE)
+
+
+def test_a_sweep_sees_a_thin_wall_between_two_clear_poses():
+    airspace = Airspace.of([Box((0, 0, 0), (0.001, 2, 2))], None, np.zeros(3), np.zeros(3))
+    ends = np.array([(-0.3, 0, 0), (0.7, 0, 0)])
+    assert airspace.distance(ends)[0].min() > 0.29
+    assert airspace.swept_clearance(ends, 0 * ends, 0.05)[0][0] < 0
