@@ -21,7 +21,8 @@ from obca_planner.scenario import Scenario
 from obca_planner.vehicles.car import Car
 
 LAGS_TO_REST = 3.0  # time constants, after which a lagging yaw rate counts as none
-PASSING_TIME = 0.3  # s of braking, from the speed at which the vehicle would like to pass someone
+PASSING_TIMES = (0.35, 0.1)  # s of braking from the speed at which someone is passed: by choice, and at least
+FADING_TIME = 8.0  # s without progress, over which the one becomes the other
 
 
 class Guard:
@@ -35,10 +36,9 @@ class Guard:
             turning = vehicle.max_yaw_acceleration
         self._deceleration = vehicle.max_acceleration + vehicle.geometry.reach * turning
 
-    @property
-    def berth(self) -> float:
-        """The gap at which someone can be passed without crawling."""
-        return self._walking_speed * (PASSING_TIME + self._latency)
+    def berth(self, stalled: float) -> float:
+        """The gap at which someone can be passed at a fair speed, or, after a long wait, just passed."""
+        return self._walking_speed * (float(np.interp(stalled, (0.0, FADING_TIME), PASSING_TIMES)) + self._latency)
 
     def stopping_time(self, traffic: Traffic, pose: Pose, now: float) -> float:
         """The largest T, for a command that is sent now and takes effect at `pose`."""

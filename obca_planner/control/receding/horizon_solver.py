@@ -10,13 +10,15 @@ import numpy as np
 
 from obca_planner.budget import Budget
 from obca_planner.control.controller import Solve
-from obca_planner.control.receding.guesses import fair_reference, held_clear, lags, nearer_guess
+from obca_planner.control.receding.guesses import detour, fair_reference, held_clear, lags, nearer_guess
 from obca_planner.control.receding.sight import Sight
 from obca_planner.control.receding.view import Avoidance, View
+from obca_planner.control.signals import clamp
 from obca_planner.control.timetable import Timetable
 from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Floats, Pose
-from obca_planner.geometry.space import End, Space
+from obca_planner.geometry.space import PAD, End, Space
+from obca_planner.optimization.avoidance.step_balls import bulges
 from obca_planner.optimization.horizon import Aim, Room, transcribe_horizon
 from obca_planner.optimization.obca import REACH, TURN
 from obca_planner.optimization.problem import Problem, Solution
@@ -27,9 +29,11 @@ from obca_planner.planning.scene import Scene
 from obca_planner.planning.verifier import motion_faults
 from obca_planner.scenario import Scenario
 from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Limits, Motion
+from obca_planner.vehicles.discs import covering_discs
 
 CALM = 0.02  # of the vehicle's length; a guess this near to its reference will hardly move
 CALM_FREEDOM = 0.3  # of the usual leeway and reach, which leaves fewer obstacles in the problem
+DETOUR_FREEDOM = 3.0
 LARGEST_SWING = 0.4  # rad of steering in one step, beyond which the step's model is too rough
 
 Solver = Callable[[Problem, Budget, int], Solution]
@@ -82,18 +86,14 @@ class HorizonSolver:
         guess, reference = _into(scene, request.guess), _into(scene, request.aim.reference)
         view, start_time = self._view(request), request.t - request.sight.traffic.t
         too_tight = not view.predicts and self._is_too_tight(view, reference[:, :3])
-        times = start_time + request.times
-        guess = held_clear(guess, times, view)
+        guess, freedom = self._mended(guess, reference, start_time + request.times, view, request.failures)
         if self.scenario.controller.target == "plan":
-            guess = guess if request.failures % 2 else nearer_guess(guess, reference, times, view)
             reference = fair_reference(guess, reference, self.scenario.vehicle.length)
 
-        is_calm = not request.failures and lags(guess, reference).max() < CALM * self.scenario.vehicle.length
-        freedom = CALM_FREEDOM if is_calm else 1.0
         room = Room(self._leeway(guess, freedom / 2 ** (request.failures % 3)), request.stopping_times)
         motion = Motion.through(guess, np.diff(request.times))
         transcription = transcribe_horizon(motion, limits, request.aim._replace(reference=reference), room, start_time)
-        transcription.problem.nearly_solved = is_calm
+        transcription.problem.nearly_solved = freedom == CALM_FREEDOM
         balls = self.avoid(transcription, replace(view, reach=freedom * view.reach))
         solution = self.solver(transcription.problem, budget, iterations)
         if not solution.converged:
@@ -110,15 +110,32 @@ class HorizonSolver:
         return answer._replace(too_tight=too_tight)
 
     def _view(self, request: Request) -> View:
-        scene, limits, traffic = request.sight.fixtures.scene, self.limits, request.sight.traffic
-        predicts, berth = self.scenario.controller.method == "mpc", request.sight.berth
-        if berth and traffic.obstacles:  # no more than the vehicle can still keep
-            gap = traffic.gaps(self.scenario.vehicle, Pose(*request.guess[0, :3])).min()
-            braking = request.guess[0, SPEED] ** 2 / limits.acceleration
-            berth = max(min(berth, gap - braking - 2 * self.scenario.margin), 0.0)
+        (fixtures, traffic, _), limits = request.sight, self.limits
+        space, predicts = _space(fixtures.scene, request.ends), self.scenario.controller.method == "mpc"
         reach = REACH * stride(limits, self.scenario.vehicle.length)
-        return View(request.sight.fixtures, traffic, _space(scene, request.ends), limits, predicts, berth, reach,
-                    request.failures > 0)  # fmt: skip
+        return View(fixtures, traffic, space, limits, predicts, self._berth(request), reach, request.failures > 0)
+
+    def _berth(self, request: Request) -> float:
+        """No more than the vehicle has, and near the goal not much more than there is there."""
+        (_, traffic, berth), vehicle = request.sight, self.scenario.vehicle
+        if not (berth and traffic.obstacles):
+            return 0.0
+        here, goal, discs = Pose(*request.guess[0, :SPEED]), request.ends[1], covering_discs(vehicle)
+        kept = self.scenario.margin + PAD + bulges(discs, self.limits, self.scenario.controller.step).max()
+        if math.dist(here[:2], goal[:2]) < vehicle.length + 2 * berth:
+            berth = clamp(traffic.gaps(vehicle, goal).min() - kept - discs.excess, berth / 2, berth)
+        return clamp(traffic.gaps(vehicle, here).min() - kept - discs.excess, 0.0, berth)
+
+    def _mended(self, guess: Floats, path: Floats, times: Floats, view: View, failures: int) -> tuple[Floats, float]:
+        """A clear guess, and how free of it the solution is to be. A refused solution gets one try as it is."""
+        guess = held_clear(guess, times, view)
+        if not failures and lags(guess, path).max() < CALM * self.scenario.vehicle.length:
+            return guess, CALM_FREEDOM
+        if self.scenario.controller.target == "goal" or failures % 2:
+            return guess, 1.0
+        guess = nearer_guess(guess, path, times, view)
+        other = detour(guess, path, times, view)
+        return (guess, 1.0) if other is None else (other, DETOUR_FREEDOM)
 
     def _leeway(self, guess: Floats, share: float) -> Floats:
         """A share of a stride, and whatever a vehicle that is faster than its guess needs to brake."""

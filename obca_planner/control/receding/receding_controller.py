@@ -177,7 +177,7 @@ class RecedingController(Controller[Vehicle, Guide]):
             self._is_trusted = False
             return
         state = np.array([*pose, response.sent.speed, steering])
-        sight = Sight(self._fixtures, self._traffic, self._guard.berth)
+        sight = Sight(self._fixtures, self._traffic, self._guard.berth(guidance.stalled))
         request = self._asker.request(guidance, t, state, self._playback, self._stopping_time, sight)
         at_rest = self._is_at_rest(now)
         seconds, iterations = ALLOWANCE_AT_REST if at_rest else (self._scenario.controller.time_limit, ITERATIONS)

@@ -24,7 +24,6 @@ GROWTH = 1.3  # of ciao's weights in a second
 BRAKING_SHARE = 0.85  # of the acceleration limits, with which the reference comes to rest
 GUARDED_TIME = 1.0  # s, after which the horizon takes it that the people will have moved on
 STALE = 0.5  # s, after which the vehicle has not done as a solution said
-FADING_TIME = 8.0  # s without progress, over which the berth that people are given shrinks to nothing
 
 
 class Asker:
@@ -58,7 +57,6 @@ class Asker:
             path = _turned_to(np.tile([*guidance.end, 0.0, 0.0], (len(times), 1)), -1, guess[-1, YAW])
         aim = aim_of(self._scenario, path, guidance.weights)
         ends = Pose(*guidance.timetable.states[0, :3].tolist()), guidance.end
-        sight = sight._replace(berth=sight.berth * max(1 - guidance.stalled / FADING_TIME, 0.0))
         return Request(t, times, guess, aim, stopping_times, ends, sight, self._failures)
 
     def _times_from(self, t: float) -> Floats:
