@@ -35,7 +35,7 @@ class Balls(NamedTuple):
         return self.radii - np.linalg.norm(points - self.centers, axis=-1)
 
 
-def free_balls(distance: Distance, points: Floats, margins: ArrayLike, reach: float) -> Balls:
+def free_balls(distance: Distance, points: Floats, margins: Floats | float, reach: float) -> Balls:
     """The ball about each point, enlarged by moving its centre up to `reach` along the gradient g:
 
         maximise η   subject to   d(point + η g) = d(point) + η.

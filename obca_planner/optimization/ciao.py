@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
 
 from obca_planner.budget import Budget
 from obca_planner.geometry.balls import Balls, Distance, free_balls
@@ -33,7 +32,9 @@ class Iterate(NamedTuple):
         return self.slack <= FEASIBLE
 
 
-def point_avoidance(positions: Ints, distance: Distance, margins: ArrayLike, reach: float, weight: float) -> Avoidance:
+def point_avoidance(
+    positions: Ints, distance: Distance, margins: Floats | float, reach: float, weight: float
+) -> Avoidance:
     """The paper's: a ball for each row of `positions`. `weight` is the cost of a metre of slack."""
 
     def avoid(problem: Problem) -> tuple[Balls, Ints]:

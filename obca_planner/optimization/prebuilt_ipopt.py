@@ -35,6 +35,7 @@ class PrebuiltIpopt:
             np.concatenate([getattr(term, name).ravel() for term in (problem.dynamics, *problem.terms)])
             for name in ("parameters", "lower", "upper")
         )
-        result = self._solver(x0=problem.guess, p=parameters, lbx=problem.lower, ubx=problem.upper, lbg=lower, ubg=upper)
+        bounds = {"lbx": problem.lower, "ubx": problem.upper, "lbg": lower, "ubg": upper}
+        result = self._solver(x0=problem.guess, p=parameters, **bounds)
         stats = self._solver.stats()
         return Solution(result["x"].full().ravel(), stats["success"], stats["iter_count"])

@@ -89,7 +89,7 @@ def find_path(space: Space, rules: Rules, start: Port, goal: PoseTuple, budget: 
             if refinements == REFINEMENTS or (expansions > SMALL_TREE and (number or refinements)):
                 return None
             refinements += 1
-            lattice = lattice._replace(cell=lattice.cell / 1.5, headings=lattice.headings * 3 // 2, play=lattice.play * 2)
+            lattice = Lattice(lattice.cell / 1.5, lattice.headings * 3 // 2, lattice.play * 2, *lattice[3:])
             rules = rules._replace(skin=rules.skin / 2)
         else:
             return None

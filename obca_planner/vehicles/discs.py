@@ -72,7 +72,8 @@ def _tiles(polygon: shapely.Polygon, side: float) -> tuple[Floats, Floats]:
 
 def _greedy_cover(holds: NDArray[np.bool_]) -> list[int]:
     """Rows that between them hold every column. A column that few rows hold counts for more."""
-    chosen, worth = [], 1 / holds.sum(axis=0) ** 2
+    chosen: list[int] = []
+    worth = 1 / holds.sum(axis=0) ** 2
     while worth.any() and len(chosen) <= MOST_DISCS:
         chosen.append(int(np.argmax(holds @ worth)))
         worth[holds[chosen[-1]]] = 0

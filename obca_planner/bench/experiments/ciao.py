@@ -73,7 +73,7 @@ def run(bench: Bench) -> Figures:
 
 
 def tables(report: Figures) -> list[Table]:
-    columns = {}
+    columns: dict[str, Figures] = {}
     for name, ours in report["groups"].items():
         columns |= {name: ours, f"{name},\npaper": report["published"][name]}
     return [

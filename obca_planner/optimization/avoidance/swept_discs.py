@@ -47,13 +47,14 @@ def keep_swept_discs_in_balls(problem: Problem, transcription: Transcription, of
 
 
 def _control_points(ends: Any, duration: Any, offset: Any, wheelbase: Any, functions: Any) -> list[tuple[Any, Any]]:
-    def place_and_push(x: Any, y: Any, yaw: Any, speed: Any, steering: Any, time: Any) -> list[tuple[Any, Any]]:
+    def place_and_push(state: Any, time: Any) -> list[tuple[Any, Any]]:
+        x, y, yaw, speed, steering = state
         cos, sin, turn = functions.cos(yaw), functions.sin(yaw), turn_rate(speed, steering, wheelbase, functions)
         arm_x, arm_y = cos * offset[0] - sin * offset[1], sin * offset[0] + cos * offset[1]
         x, y = x + arm_x, y + arm_y
         return [(x, y), (x + time * (speed * cos - turn * arm_y), y + time * (speed * sin + turn * arm_x))]
 
-    return place_and_push(*ends[0], duration / 3) + place_and_push(*ends[1], -duration / 3)[::-1]
+    return place_and_push(ends[0], duration / 3) + place_and_push(ends[1], -duration / 3)[::-1]
 
 
 @cache
