@@ -24,7 +24,8 @@ class BaseNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.settings = declare_fixed(self, NodeSettings())
-        scenario = chosen_scenario(self.settings.scenario, declare_fixed(self, CrowdSettings()))
+        self.crowd = declare_fixed(self, CrowdSettings())
+        scenario = chosen_scenario(self.settings.scenario, self.crowd)
         model = declare_fixed(self, VehicleModel(scenario.vehicle.model)).model
         self.scenario = with_model(scenario, model, given_parameters(self))
         self.frames = Frames(self, self.settings)

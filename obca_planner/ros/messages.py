@@ -1,18 +1,26 @@
 """Builds standard messages from our own values."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import fields
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from geometry_msgs.msg import Pose as PoseMessage
+from geometry_msgs.msg import Transform
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from trajectory_msgs.msg import (
+    JointTrajectory,
+    JointTrajectoryPoint,
+    MultiDOFJointTrajectory,
+    MultiDOFJointTrajectoryPoint,
+)
 
 from obca_planner.geometry.grid import OccupancyGrid
+from obca_planner.geometry.moving import Moving
 from obca_planner.geometry.pose import Pose
 from obca_planner.ros.logic import paths
 from obca_planner.scenario import Vehicle
@@ -37,6 +45,12 @@ def pose_message(pose: Pose) -> PoseMessage:
     return message
 
 
+def transform_message(pose: Pose) -> Transform:
+    message = Transform(rotation=pose_message(pose).orientation)
+    message.translation.x, message.translation.y = float(pose[0]), float(pose[1])
+    return message
+
+
 def path_message(path: paths.PathData) -> Path:
     return deserialize_message(paths.encode(path), Path)
 
@@ -57,6 +71,19 @@ def trajectory_message(top: Header, trajectory: PlanarTrajectory) -> JointTrajec
 def empty_trajectory(top: Header, vehicle: Vehicle) -> JointTrajectory:
     columns = fields(Trajectory if isinstance(vehicle, Car) else RobotTrajectory)
     return JointTrajectory(header=top, joint_names=[column.name for column in columns[1:]])
+
+
+def forecast_message(top: Header, obstacles: Mapping[str, Moving]) -> MultiDOFJointTrajectory:
+    """The timed poses of those obstacles that have them, by name."""
+    timed = {name: each.poses[:, 0] for name, each in obstacles.items() if each.poses is not None}
+    points = [
+        MultiDOFJointTrajectoryPoint(
+            transforms=[transform_message(Pose(*obstacles[name].frames(t))) for name in timed],
+            time_from_start=duration(t),
+        )
+        for t in sorted({round(max(t, 0.0), 6) for times in timed.values() for t in times.tolist()})
+    ]
+    return MultiDOFJointTrajectory(header=top, joint_names=list(timed), points=points)
 
 
 def grid_message(top: Header, grid: OccupancyGrid) -> GridMessage:

@@ -90,7 +90,7 @@ class PathFollowerNode(BaseNode):
 
     def _configure(self, values: ParameterValues) -> None:
         self._pilot.configure(values)
-        self._values, self._sight.world.settings = values, values[MotionSettings]
+        self._values, self._sight.world.motions.settings = values, values[MotionSettings]
         if values[ControllerSettings].method != "lqr":
             self._sight.open()
 

@@ -18,7 +18,7 @@ from obca_planner.control import Odometry
 from obca_planner.errors import PlanningError
 from obca_planner.formats import save_scenario
 from obca_planner.geometry.pose import Pose
-from obca_planner.planning import PlanResult, is_compiled, warm_up
+from obca_planner.planning import PlanResult, is_compiled
 from obca_planner.ros import topics
 from obca_planner.ros.action_server import nav2_actions
 from obca_planner.ros.base_node import BaseNode
@@ -26,7 +26,7 @@ from obca_planner.ros.diagnostics import ERROR, WARN, values_of
 from obca_planner.ros.logic import heartbeat
 from obca_planner.ros.logic.mission import Mission
 from obca_planner.ros.logic.parameter_values import ParameterValues, scenario_groups
-from obca_planner.ros.logic.queries import NotClearError, intrusion
+from obca_planner.ros.logic.queries import NotClearError, intrusion, rehearse
 from obca_planner.ros.logic.settings import CovarianceSource, MissionSettings, MotionSettings, PlannerWiring
 from obca_planner.ros.logic.surroundings import Surroundings
 from obca_planner.ros.logic.world import World
@@ -67,7 +67,7 @@ class PlannerNode(BaseNode):
         self.create_service(Trigger, "save_failed_query", self._on_save)
         if not is_compiled():
             self.diagnostics.report("starting", message="compiling the planner, which takes about a minute, once.")
-        self.new_worker().submit(lambda _: warm_up(), self._on_warm, math.inf)
+        self.new_worker().submit(lambda _: rehearse(self._template), self._on_warm, math.inf)
 
     def halt(self, code: str, message: str) -> None:
         for action in self._actions:
@@ -146,7 +146,8 @@ class PlannerNode(BaseNode):
         self.diagnostics.values.update(penetration_depth=depth, penetration_time=at)
 
     def _configure(self, values: ParameterValues) -> None:
-        self._template, self._values, self._world.settings = values.scenario(), values, values[MotionSettings]
+        self._template, self._values = values.scenario(), values
+        self._world.motions.settings = values[MotionSettings]
 
     def _on_warm(self, error: PlanningError | None) -> None:
         gc.freeze()

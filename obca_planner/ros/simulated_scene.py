@@ -3,25 +3,31 @@
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from obca_planner.ros import markers, topics
 from obca_planner.ros.base_node import BaseNode
 from obca_planner.ros.diagnostics import values_of
 from obca_planner.ros.logic.settings import MotionSettings
-from obca_planner.ros.messages import grid_message, header, pose_message
+from obca_planner.ros.messages import forecast_message, grid_message, header, pose_message
 
 PERIOD = 0.05  # s between sightings of what moves
+NAMESPACE = MotionSettings().namespace
 
 
 class SimulatedScene:
-    """Publishes the scenario's obstacles and map. What moves stands at its time 0 until the planner gets a goal."""
+    """Publishes the scenario's obstacles and map. What moves stands at its time 0 until the planner gets a goal.
+
+    Timed poses are also published as forecasts, but not a crowd's: people do not say where they are going.
+    """
 
     def __init__(self, node: BaseNode, send_goal: bool) -> None:
         self._node, scenario, top = node, node.scenario, header(node.settings.frame)
         self._began: float | None = None
         self._states: dict[str, str] = {}  # of the nodes beside this one
         self._goal = node.create_publisher(PoseStamped, "goal_pose", topics.reliable()) if send_goal else None
+        self._forecasts = node.create_publisher(MultiDOFJointTrajectory, "obstacle_forecasts", topics.latched())
         if scenario.static_obstacles:
             standing = markers.obstacle_markers(top, scenario.static_obstacles, scenario.vehicle)
             node.create_publisher(MarkerArray, "obstacles", topics.latched()).publish(standing)
@@ -34,18 +40,23 @@ class SimulatedScene:
             node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, topics.reliable(50))
 
     def begin(self) -> None:
+        node = self._node
         if self._began is None:
-            self._began = self._node.now()
+            stamp, foretold = node.stamp(), () if node.crowd.people else node.scenario.moving_obstacles
+            self._began = stamp / 1e9
+            named = {f"{NAMESPACE}/{number}": each for number, each in enumerate(foretold)}
+            self._forecasts.publish(forecast_message(header(node.settings.frame, stamp), named))
 
     def rewind(self) -> None:
         self._began = None
+        self._forecasts.publish(MultiDOFJointTrajectory())
 
     def _show_moving(self) -> None:
         node, stamp = self._node, self._node.stamp()
         t = 0.0 if self._began is None else max(stamp / 1e9 - self._began, 0.0)
         shapes = [each.at(t) for each in node.scenario.moving_obstacles]
-        top, name = header(node.settings.frame, stamp), MotionSettings().namespace
-        self._moving.publish(markers.obstacle_markers(top, shapes, node.scenario.vehicle, name, markers.VIOLET))
+        top = header(node.settings.frame, stamp)
+        self._moving.publish(markers.obstacle_markers(top, shapes, node.scenario.vehicle, NAMESPACE, markers.VIOLET))
 
     def _on_diagnostics(self, array: DiagnosticArray) -> None:
         for status in array.status:

@@ -14,7 +14,7 @@ from obca_planner.ros.logic.parameter_values import ParameterValues
 from obca_planner.ros.logic.settings import SimulatorWiring
 from obca_planner.ros.logic.transforms import ahead
 from obca_planner.ros.logic.whereabouts import standing_at
-from obca_planner.ros.messages import header, pose_message
+from obca_planner.ros.messages import header, pose_message, transform_message
 from obca_planner.ros.parameters import declare_changeable, declare_fixed
 from obca_planner.ros.simulated_scene import SimulatedScene
 from obca_planner.scenario import State
@@ -82,7 +82,8 @@ class SimulatorNode(BaseNode):
         self._advance()
         report = self._vehicle.odometry(self._advanced_to / 1e9)
         message = Odometry(header=header(self.settings.frame, self._advanced_to), child_frame_id=BASE_FRAME)
-        pose = message.pose.pose = pose_message(ahead(report.pose, -self.settings.rear_axle_offset))
+        base = ahead(report.pose, -self.settings.rear_axle_offset)
+        message.pose.pose = pose_message(base)
         twist = message.twist.twist
         twist.linear.x, twist.angular.z = float(report.speed), float(report.yaw_rate)
         twist.linear.y = -self.settings.rear_axle_offset * report.yaw_rate
@@ -91,7 +92,5 @@ class SimulatorNode(BaseNode):
         if report.speed or report.yaw_rate:
             self._scene.begin()
         if self._broadcaster:
-            link = TransformStamped(header=message.header, child_frame_id=BASE_FRAME)
-            link.transform.translation.x, link.transform.translation.y = pose.position.x, pose.position.y
-            link.transform.rotation = pose.orientation
+            link = TransformStamped(header=message.header, child_frame_id=BASE_FRAME, transform=transform_message(base))
             self._broadcaster.sendTransform(link)

@@ -65,22 +65,39 @@ def test_a_robot_waits_in_a_corridor_for_a_cart_to_cross(compiled, tmp_path, met
         assert "Traceback" not in rig.log
 
 
-def test_mpc_waits_to_be_made_keeps_clear_of_a_costmap_and_of_markers(compiled):
+def costmap(wall_at=None):
     cells = np.zeros((50, 200), np.int8)
-    cells[29:34, 60:65] = 100  # which reach 0.2 m into the car's way
+    if wall_at:
+        cells[:, 5 * (wall_at + 3) : 5 * (wall_at + 4)] = 100
+    return grid_message(header("map"), OccupancyGrid(cells, 0.2, Pose(-3, -5, 0)))
+
+
+def test_mpc_stops_for_a_costmap_and_a_marker_and_stands_while_its_solves_are_late(compiled):
+    def assert_stops_at(wall):
+        rig.wait_until(lambda: rig.car.x > wall - 4.5 and abs(rig.car.speed) < 0.05, "the car to stop at the wall")
+        assert gap(rig.driven().poses, wall + 0.5, 0, 1, 12) > 0
+
     with Rig() as rig:
         rig.start_all(["path_follower", "simulator"], parameters={"heartbeat.required": False})
         rig.wait_until(lambda: rig.motion and rig.commands, "odometry and commands")
-        rig.publish("map", grid_message(header("map"), OccupancyGrid(cells, 0.2, Pose(-3, -5, 0))), topics.latched(), 0)
+        rig.publish("map", costmap(wall_at=6), topics.latched(), readers=0)
         assert rig.set("path_follower", {"controller.method": "mpc", "controller.time_limit": 2.0}).successful
-        rig.publish("plan", path_message(straight_path(30)), topics.latched(), readers=3)
-        rig.wait_until(lambda: rig.car.x > 11, "the car to pass the cells", 120)
-        assert gap(rig.driven().poses, 9.5, 1.3, 1, 1) > 0
-        rig.show(box(24, 0, 1, 12))
-        rig.wait_until(lambda: rig.car.x > 15 and abs(rig.car.speed) < 0.01, "the car to stop at the wall")
-        assert gap(rig.driven().poses, 24, 0, 1, 12) > 0
+        rig.publish("plan", path_message(straight_path(30)), topics.latched(), readers=3)  # which waits for mpc
+        assert_stops_at(6)
+        rig.show(box(9.5, 0, 1, 12))
+        rig.publish("map", costmap())
+        assert_stops_at(9)
         rig.show(Marker(action=Marker.DELETE))
         rig.wait_until(lambda: rig.car.speed > 1, "the car to drive on")
         rig.show(box(0, 0, 1, 1, frame="nowhere"))
         rig.wait_for("path_follower", "stopped", "missing_transform")
         rig.assert_braked()
+
+        rig.show(Marker(action=Marker.DELETE))
+        assert rig.set("path_follower", {"controller.time_limit": 0.001}).successful
+        rig.forget()
+        rig.publish("plan", path_message(straight_path(30)))
+        rig.wait_until(lambda: rig.reports["path_follower"][-1].get("solve_failure"), "a late solve")
+        rig.wait_until(lambda: len(rig.commands) > 20, "a second of commands")
+        assert rig.state("path_follower") == "driving"
+        assert not rig.speeds.any()

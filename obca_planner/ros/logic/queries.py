@@ -3,15 +3,21 @@
 import math
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from obca_planner.errors import PlanningError
 from obca_planner.geometry.pose import Pose
-from obca_planner.planning import Penetration, PlanResult, plan
+from obca_planner.geometry.shapes import Circle
+from obca_planner.options.planner import PlannerSettings
+from obca_planner.planning import Penetration, PlanResult, plan, warm_up
 from obca_planner.ros.logic.routes import joined
 from obca_planner.scenario import Scenario
+from obca_planner.vehicles.car import Car
+
+REHEARSAL_LIMIT = 60.0  # s
 
 
 class NotClearError(PlanningError):
@@ -28,6 +34,18 @@ def intrusion(result: PlanResult, penetration: Penetration) -> str:
     x, y, *_ = result.trajectory.state_at(penetration.time)
     harm = f"reaches {100 * penetration.depth:.1f} cm into an obstacle" if penetration.depth else "loses the margin"
     return f"{harm} at ({x:.2f}, {y:.2f})"
+
+
+def rehearse(template: Scenario) -> None:
+    """Compile what this vehicle and method need beyond the usual, so that the first goal does not wait for it."""
+    warm_up()
+    planner = replace(template.planner, time_limit=REHEARSAL_LIMIT, horizon=0.0, least_penetration=False)
+    if isinstance(template.vehicle, Car) and planner == PlannerSettings(time_limit=REHEARSAL_LIMIT):
+        return
+    size = template.vehicle.length + template.margin
+    post = Circle((2 * size, size / 2), size / 4)
+    with suppress(PlanningError):  # a real query reports what is wrong with the settings
+        plan(replace(template, goal=Pose(4 * size, 0.0, 0.0), obstacles=(post,), bounds=None, planner=planner))
 
 
 def plan_to(

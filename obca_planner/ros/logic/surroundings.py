@@ -51,9 +51,9 @@ class Surroundings:
         obstacles: list[Obstacle | Moving] = list(self.obstacles)
         for each in self.moving:
             shape = each.at(start - self.time)
-            if any(each.velocity):
-                room = (_distance(shape, body) - scenario.margin) / 2
-                obstacles.append(Moving(_grown(shape, min(padding, room)), each.velocity))
+            if each.top_speed:
+                room, later = (_distance(shape, body) - scenario.margin) / 2, each.since(start - self.time)
+                obstacles.append(replace(later, shape=_grown(later.shape, min(padding, room))))
             else:
                 obstacles.append(shape)
         return replace(scenario, obstacles=tuple(obstacles), map=self.map)

@@ -24,16 +24,17 @@ def conflict(
 ) -> float | None:
     """The plan's first time from `since` on that lacks its share of the clearance, if its time 0 is at `start`.
 
-    What moves counts only within the foresight, as its velocity says little of later times.
+    An obstacle without a forecast counts only within the foresight, as its velocity says little of later times.
     """
     trajectory, share = result.trajectory, settings.clearance_share
     needed = max(share * min(scenario.margin, result.clearance), LEAST_CLEARANCE)
     here = replace(scenario, start=within_limits(trajectory.state_at(since), scenario.vehicle), obstacles=())
     expected = world.around(here, start + since, share * settings.moving_margin)
     times = [first_conflict(replace(expected, obstacles=expected.static_obstacles), trajectory, needed, since)]
-    if expected.moving_obstacles:
-        moving = replace(here, obstacles=tuple(each.since(-since) for each in expected.moving_obstacles), map=None)
-        times.append(first_conflict(moving, routes.between(trajectory, 0.0, since + settings.foresight), needed, since))
+    for is_forecast, part in ((True, trajectory), (False, routes.between(trajectory, 0.0, since + settings.foresight))):
+        moving = [each.since(-since) for each in expected.moving_obstacles if (each.poses is not None) == is_forecast]
+        if moving:
+            times.append(first_conflict(replace(here, obstacles=tuple(moving), map=None), part, needed, since))
     return min((t for t in times if t is not None), default=None)
 
 

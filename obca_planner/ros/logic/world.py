@@ -15,9 +15,9 @@ from obca_planner.geometry.pose import Floats
 from obca_planner.geometry.shapes import Obstacle
 from obca_planner.ros.logic import obstacles
 from obca_planner.ros.logic.errors import NodeError
-from obca_planner.ros.logic.settings import MotionSettings
+from obca_planner.ros.logic.motions import Motions
 from obca_planner.ros.logic.surroundings import Surroundings
-from obca_planner.ros.logic.tracks import Sighting, Track
+from obca_planner.ros.logic.tracks import Sighting
 from obca_planner.ros.logic.transforms import IDENTITY, Lookup, nanoseconds
 
 DELETE, DELETEALL = 2, 3  # the actions of a visualization_msgs/Marker
@@ -57,10 +57,9 @@ class World:
 
     def __init__(self, lookup: Lookup) -> None:
         self.fixed_frames = {"map"}
-        self.settings = MotionSettings()
+        self.motions = Motions(lookup)
         self._lookup = lookup
         self._things: dict[Hashable, _Thing] = {}
-        self._tracks: dict[Hashable, Track] = {}  # they outlive a deletion, which many publishers send before each set
         self._grid: OccupancyGrid | None = None  # in its own frame
         self._surroundings = Surroundings()
 
@@ -96,14 +95,14 @@ class World:
         standing: list[Obstacle] = []
         moving: list[Moving] = []
         grid, old = None, self._surroundings
-        fresh = {key: track for key, track in self._tracks.items() if now - track.seen_at <= self.settings.timeout}
-        movable = {key for key in self._things if self._may_move(key, now)}
-        seen_at = min((fresh[key].seen_at for key in movable & fresh.keys()), default=now)
+        movable = {key for key in self._things if self.motions.may_move(key, now)}
+        seen_at = min((track.seen_at for key in movable if (track := self.motions.fresh_track(key, now))), default=now)
         for key, thing in self._things.items():
             if not isinstance(thing.placed, list):
                 grid = thing.placed
             elif key in movable:
-                moving += self._in_motion(thing, thing.placed, fresh.get(key), seen_at)
+                turn = thing.transform if thing.transform is not None and thing.frame in self.fixed_frames else IDENTITY
+                moving += self.motions.of(key, thing.placed, turn, now, seen_at)
             else:
                 standing += thing.placed
         is_same = len(standing) == len(old.obstacles) and all(map(operator.is_, standing, old.obstacles))
@@ -113,15 +112,14 @@ class World:
 
     def expire(self, now: float) -> None:
         self._remove([key for key, thing in self._things.items() if thing.expires <= now])
-        longest = max(self.settings.timeout, self.settings.memory)
-        self._tracks = {key: track for key, track in self._tracks.items() if abs(now - track.seen_at) <= longest}
+        self.motions.expire(now)
 
     def change_frame(self) -> None:
         """Call this when the lookup's target has changed."""
         for key, thing in self._things.items():
             thing.transform = None
             if thing.frame not in self.fixed_frames:
-                self._tracks.pop(key, None)
+                self.motions.forget(key)
 
     def _apply_marker(self, marker: Any, old: _Thing | None, now: float) -> None:
         key = marker.ns, marker.id
@@ -144,27 +142,13 @@ class World:
 
     def _track(self, key: Hashable, thing: _Thing, now: float, has_old_stamp: bool) -> None:
         is_fixed = thing.frame in self.fixed_frames
-        if thing.transform is None or (thing.is_frame_locked and not is_fixed) or not self.settings.estimate:
-            self._tracks.pop(key, None)
+        if thing.transform is None or (thing.is_frame_locked and not is_fixed):
+            self.motions.forget(key)
             return
         stamp = thing.stamp / 1e9
         t = stamp if stamp and not has_old_stamp and 0 <= now - stamp <= OLDEST_STAMP else now
         sighting = Sighting(t, *obstacles.middle_and_size(thing.message, IDENTITY if is_fixed else thing.transform))
-        self._tracks.setdefault(key, Track()).add(sighting, self.settings.least_speed, self.settings.timeout)
-
-    def _may_move(self, key: Any, now: float) -> bool:
-        if isinstance(key, tuple) and key[0] and key[0] == self.settings.namespace:
-            return True
-        track = self._tracks.get(key)
-        return track is not None and now - track.moved_at <= max(self.settings.memory, self.settings.timeout)
-
-    def _in_motion(self, thing: _Thing, shapes: list[Obstacle], track: Track | None, start: float) -> list[Moving]:
-        """On a clock that begins at `start`. With no track, it stands where it was last seen."""
-        if track is None or not track.velocity:
-            return [Moving(shape) for shape in shapes]
-        turn = thing.transform if thing.transform is not None and thing.frame in self.fixed_frames else IDENTITY
-        x, y = turn[:2, :2] @ (track.velocity.real, track.velocity.imag)
-        return [Moving(shape, (x, y)).since(start - track.seen_at) for shape in shapes]
+        self.motions.add(key, sighting)
 
     def _place_all(self) -> None:
         newest: dict[str, Floats] = {}

@@ -8,12 +8,12 @@ import shapely
 from ros_rig import Marker, MarkerArray, Pose, box, header, pose_message
 from scipy.spatial.transform import Rotation
 
-from obca_planner import Circle, Ellipse, OccupancyGrid, PlanningError, Polygon, Polyline
+from obca_planner import Circle, Ellipse, Moving, OccupancyGrid, PlanningError, Polygon, Polyline
 from obca_planner.ros.logic.errors import NodeError
 from obca_planner.ros.logic.settings import MotionSettings
 from obca_planner.ros.logic.world import World
 from obca_planner.ros.markers import obstacle_markers
-from obca_planner.ros.messages import duration, grid_message
+from obca_planner.ros.messages import duration, forecast_message, grid_message
 from obca_planner.vehicles.car import Car
 
 
@@ -208,7 +208,35 @@ def test_a_strip_moves_by_its_points_but_a_growing_wall_stands(world):
 
 
 def test_one_namespace_may_always_move_and_estimating_can_be_turned_off(world):
-    world.settings = MotionSettings(estimate=False)
+    world.motions.settings = MotionSettings(estimate=False)
     for step in range(5):
         sight(world, 10 + step / 10, step / 10, ns="moving")
     assert motion(world, 10.5) == pytest.approx((0.4, 0, 0, 0))
+
+
+TURNING = Moving(Polygon([(0, 0), (4, 0), (0, 1)]), poses=[(0, 1, 1, 0), (2, 3, 1, 0), (4, 3, 5, 2)])
+
+
+def test_a_forecast_carries_its_marker_on_from_where_it_was_seen(world, frames):
+    frames.move("lot", 7)
+    world.motions.set_forecasts(forecast_message(header("lot", 10**10), {"cars/0": TURNING}), 10.0)
+    show(world, *obstacle_markers(header("lot", 13 * 10**9), [TURNING.at(3)], Car(), "cars").markers, now=13.1)
+    seen = world.surroundings(13.2)
+    assert seen.moving[0].at(13.9 - seen.time).points == pytest.approx(TURNING.at(3.9).points + np.array([7, 0]))
+    assert not world.surroundings(14.1).moving  # the forecast has run out
+
+
+@pytest.mark.parametrize(
+    ("spoil", "complaint"),
+    [
+        (lambda message: message.joint_names.append("cars/1"), "as many transforms"),
+        (lambda message: setattr(message, "joint_names", ["car"]), "ns/id"),
+        (lambda message: message.points.reverse(), "Sort them"),
+        (lambda message: setattr(message.points[1].transforms[0].translation, "x", math.nan), "finite"),
+    ],
+)
+def test_a_bad_forecast_is_explained(world, spoil, complaint):
+    message = forecast_message(header("map"), {"cars/0": TURNING})
+    spoil(message)
+    with pytest.raises(PlanningError, match=complaint):
+        world.motions.set_forecasts(message, 0.0)
