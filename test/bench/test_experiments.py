@@ -35,7 +35,7 @@ def cells(experiment, report):
 
 
 @pytest.mark.parametrize(("experiment", "variant", "published"), [
-    (obca, "distance", ["14.0", "36.6", "24.4"]), (hobca, "signed_distance", ["14.1", "34.9", "24.2"]),
+    (obca, "distance", ["14.0", "36.6", "24.4"]), (hobca, "signed_distance", ["14.05", "34.85", "24.19"]),
 ], ids=["obca", "hobca"])
 def test_a_paper_s_tables_have_our_figures_beside_its_own(experiment, variant, published):
     report = experiment.run(Here(every=100))
@@ -43,7 +43,9 @@ def test_a_paper_s_tables_have_our_figures_beside_its_own(experiment, variant, p
     driven = {row["group"]: row["drive"]["duration"] for row in report["cases"] if "drive" in row}
     assert driven[f"reverse, {variant}"] < driven["reverse, search"]
     table = cells(experiment, report)
-    assert table["Table II:", "reverse: manoeuvre (s)"] == [f"{driven[f'reverse, {variant}']:.1f}"] * 3 + published
+    manoeuvres = table["Table II:", "reverse: manoeuvre (s)"]
+    assert list(map(float, manoeuvres[:3])) == pytest.approx([driven[f"reverse, {variant}"]] * 3, abs=0.051)
+    assert manoeuvres[3:] == published
     assert all(all(row) for row in table.values())
     maps = experiment.time_maps(report)
     assert [times[0, :2].tolist() for _, times in maps.values()] == [report["cases"][0]["start"]] * 4

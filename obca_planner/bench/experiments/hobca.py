@@ -27,12 +27,12 @@ PUBLISHED = {
         Line("total", OURS, "plan_time", (0.4481, 4.7011, 1.8019), (0.4645, 4.3262, 1.7078)),
     ),
     "Table II: H-OBCA, driven by the follower": (
-        Line("manoeuvre (s)", OURS, "driven_time", (14.05, 34.85, 24.193), (17.45, 67.35, 39.5675), ".1f"),
+        Line("manoeuvre (s)", OURS, "driven_time", (14.05, 34.85, 24.193), (17.45, 67.35, 39.5675), ".2f"),
         Line("tracking error (m)", OURS, "tracking_error", (0.0380, 0.0880, 0.0578), (0.0500, 0.1328, 0.0742)),
     ),
     # The paper prints the least and the mean parallel manoeuvre in each other's place.
     "Table IV: Hybrid A*, driven by the follower": (
-        Line("manoeuvre (s)", SEARCH, "driven_time", (36.85, 75.9, 55.2404), (51.1, 131.9, 86.4588), ".1f"),
+        Line("manoeuvre (s)", SEARCH, "driven_time", (36.85, 75.9, 55.2404), (51.1, 131.9, 86.4588), ".2f"),
         Line("tracking error (m)", SEARCH, "tracking_error", (0.0051, 0.1195, 0.0692), (0.0367, 0.1445, 0.0860)),
     ),
 }
