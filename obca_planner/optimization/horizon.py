@@ -79,7 +79,7 @@ def _add_state_cost(problem: Problem, aim: Aim, times: Floats) -> Floats:
     weights = np.tile([cost.position, cost.position, cost.heading, cost.speed, cost.inputs], (count, 1))
     weights[-1, :STEERING] = cost.final_position, cost.final_position, cost.final_heading, cost.final_speed
     shares = np.diff(times) / WEIGHTED_STEP
-    weights[:-1] *= shares[:, None]
+    weights[:-1] *= (shares + np.r_[0.0, shares[:-1]])[:, None] / 2  # by the trapezoid rule
     weights[:, :STEERING] *= aim.growth ** times[:, None]
     errors = np.linalg.norm(problem.guess[problem.states[:, :2]] - aim.reference[:, :2], axis=1)
     pull = 2 * weights[:, :SPEED].max(axis=1) @ np.maximum(errors, SLACK_SCALE)

@@ -10,7 +10,8 @@ import numpy as np
 
 from obca_planner.budget import Budget
 from obca_planner.control.controller import Solve
-from obca_planner.control.receding.guesses import detour, fair_reference, held_clear, lags, nearer_guess
+from obca_planner.control.receding.detours import detour
+from obca_planner.control.receding.guesses import fair_reference, held_clear, lags, nearer_guess
 from obca_planner.control.receding.sight import Sight
 from obca_planner.control.receding.view import Avoidance, View
 from obca_planner.control.signals import clamp
@@ -155,7 +156,7 @@ class HorizonSolver:
             return faults[0]
         if abs(states[-1, SPEED : STEERING if limits.wheelbase else None]).max() > 1e-3:
             return "it does not end at rest"
-        if (row := view.first_conflict(times, np.ascontiguousarray(states[:, :3]))) is not None:
+        if (row := view.first_conflict(times, states)) is not None:
             return f"it is too near an obstacle after {times[row] - times[0]:.1f} s"
         return ""
 

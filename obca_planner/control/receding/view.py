@@ -67,8 +67,9 @@ class View:
         """For each step between poses."""
         return step_targets(self.space, poses)
 
-    def first_conflict(self, times: Floats, poses: Floats, berth: float = 0.0) -> int | None:
+    def first_conflict(self, times: Floats, states: Floats, berth: float = 0.0) -> int | None:
         """The first interval between rows in which the body is too near anything. Times are on the traffic's clock."""
+        poses = np.ascontiguousarray(states[:, :3])
         body, start, cap = self.scene.body, Pose(*poses[0].tolist()), 2 * self.space.margin + berth
         required = KEPT_SHARE * self.margins(poses)
 
