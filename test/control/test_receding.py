@@ -91,13 +91,19 @@ def test_the_course_reports_runs_park(scene):
 
 @BOTH
 def test_it_goes_round_what_appears_on_its_path(method):
-    loop, crate = Loop(hall(method, length=5.0)), Circle((3.0, -0.1), 0.3)
+    loop, crate = Loop(hall(method, length=5.0)), Circle((3.0, 0.0), 0.3)
     loop.run(0.8)
     loop.controller.see(loop.now, [crate])
     loop.run(1.6)
-    assert loop.controller.prediction[:, 1].max() > 0.05
+    assert abs(loop.controller.prediction[:, 1]).max() > 0.05
     assert loop.run().state == "arrived"
     assert np.hypot(*(loop.log[:, :2] - crate.center).T).min() > 0.6 + 0.048
+
+
+def test_a_car_swerves_past_what_reaches_into_its_lane():
+    scenario = hall("mpc", [box(7, 0.8, 8, 1.8)], Car(max_acceleration=3, max_steering_rate=2), 14.0, horizon=4.0)
+    loop = Loop(scenario)
+    assert loop.run().state == "arrived" and clearances(scenario, loop.log[:, :3]).min() > 0.048
 
 
 def test_mpc_in_a_dual_formulation_yields_to_what_it_is_told_will_cross():
@@ -244,6 +250,11 @@ class TestAmongPeople:
 
     def test_without_the_walking_speed_it_does_not(self):
         assert self.hunted(0.0, (1.5, 2.0)).max() > 0.1
+
+    def test_it_gives_someone_who_stands_on_its_path_a_berth(self):
+        loop = Loop(hall("ciao", length=4.0, horizon=5.0, patience=10.0))
+        loop.before_step = lambda: loop.controller.see(loop.now, [Moving(Circle((2, 0), 0.25))])
+        assert loop.run().state == "arrived" and np.hypot(*(loop.log[:, :2] - (2, 0)).T).min() > 0.55 + 0.3
 
     def test_it_crosses_a_crowd(self):
         scenario = replace(crowd_scene(1), goal=(5.0, 4.0, 0.0))
