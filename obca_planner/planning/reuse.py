@@ -12,6 +12,7 @@ from obca_planner.planning.task import Manoeuvre, Task
 from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Motion
 
 FARTHEST = 0.5  # lengths of the body that an end may have moved, counting its turn
+SAME = 1e-5  # m, rad and m/s; with the same ends, an earlier solution that is still clear stays as it is
 LEAST_STEPS = 4
 
 
@@ -25,7 +26,10 @@ def adapted(task: Task, previous: Motion) -> Manoeuvre | None:
         guess = _bent(task, _rest_of(task, previous))
     if guess is None:
         return None
-    checked = Refiner(task, Motion.standing(task.start)).resume(guess)
+    unmoved = len(guess.gears) == len(previous.inputs) and np.allclose(guess.motion.states, previous.states, 0, SAME)
+    checked = task.check(guess.motion) if unmoved else None
+    if not (checked and checked.passed):
+        checked = Refiner(task, Motion.standing(task.start)).resume(guess)
     return Manoeuvre(checked, True, guess.motion.states[:, :3]) if checked else None
 
 

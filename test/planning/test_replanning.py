@@ -6,6 +6,7 @@ import pytest
 from oracle import assert_drivable, box, patiently
 
 from obca_planner import DifferentialDrive, PlanningError, load_scenario
+from obca_planner.planning import least_clearance
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +37,14 @@ def test_a_small_change_needs_no_search(scenario, previous, change):
     assert (result.optimized, result.timings["search"]) == (True, 0)
     assert result.trajectory.duration < 1.03 * patiently(changed).trajectory.duration
     assert_drivable(changed, result.trajectory)
+
+
+def test_a_plan_that_is_still_clear_is_kept_and_one_that_is_not_is_mended(scenario, previous):
+    far = replace(scenario, obstacles=[*scenario.obstacles, box(15, 5, 16, 6)])
+    assert patiently(far, previous).trajectory.poses == pytest.approx(previous.trajectory.poses, abs=1e-5)
+    near = replace(scenario, obstacles=[*scenario.obstacles, box(-3.1, 3, -2.9, 4)])
+    assert least_clearance(near, previous.trajectory) < 0.05
+    assert_drivable(near, patiently(near, previous).trajectory)
 
 
 @pytest.mark.parametrize("change", [{"start": (8, 8, 0)}, {"goal": (12, 8, 0)}, {"vehicle": DifferentialDrive()}])
