@@ -81,30 +81,36 @@ def _bound_block() -> Block:
 class Assembly:
     """A problem in Fatrop's order: in each stage the inputs before the states, and rows by kind, then by stage.
 
-    A Jacobian is stored row after row, each as long as its stage has variables, and so is the Hessian.
+    A Jacobian is stored row after row, each as long as its stage has variables, and so is the Hessian. An input
+    with equal bounds is no variable at all, since an equality in a stage makes each iteration slower.
     """
 
     def __init__(self, problem: Problem) -> None:
         stage_count = len(problem.states)
-        order = np.argsort(2 * problem.stages + (np.arange(len(problem.stages)) < problem.states.size), kind="stable")
+        is_state = np.arange(len(problem.stages)) < problem.states.size
+        free = is_state | (problem.lower != problem.upper)
+        order = np.argsort(np.where(free, 2 * problem.stages + is_state, 2 * stage_count), kind="stable")
         self.position = _inverse(order)
+        self._point = np.where(free, problem.guess, problem.lower)[order]  # with the fixed inputs last
+        order = order[: np.count_nonzero(free)]
         self.guess = problem.guess[order]
-        self.widths = np.bincount(problem.stages, minlength=stage_count)
+        self.widths = np.bincount(problem.stages[order], minlength=stage_count)
         self._next_states = self.position[problem.states[1:]].ravel()
 
-        every = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))[:, None]
+        every = np.flatnonzero(free & (np.isfinite(problem.lower) | np.isfinite(problem.upper)))[:, None]
         bounds = make_term(_bound_block(), every, 0.0, problem.lower[every], problem.upper[every])
         terms = [problem.dynamics, bounds, *problem.terms]
         rows, row_stages = self._order_rows(problem, terms)
         self.row_starts = np.r_[0, np.cumsum(self.widths[row_stages])]
         self.hessian_starts = np.r_[0, np.cumsum(self.widths[problem.stages[order]])]
-        # Rows that are left out all land on one spare row at the end.
+        # Rows that are left out all land on one spare row at the end, and derivatives by fixed inputs on a spare place.
         self._values, self._multipliers = np.zeros((2, len(row_stages) + 1))
         self._jacobian = np.zeros(self.row_starts[-1] + self.widths.max())
-        self._hessian = np.zeros(self.hessian_starts[-1])
+        self._hessian = np.zeros(self.hessian_starts[-1] + 1)
         self._cost = np.zeros(1)
 
-        within_stage = self.position - (np.cumsum(self.widths) - self.widths)[problem.stages]
+        firsts = (np.cumsum(self.widths) - self.widths)[problem.stages]
+        within_stage = np.where(free, self.position - firsts, len(self._jacobian) + len(self._hessian))
         self._jobs: dict[str, list[_Job]] = {name: [] for name in _CompiledBlock._fields}
         for term, term_rows in zip(terms, rows, strict=True):
             self._add_jobs(term, term_rows, within_stage[term.variables])
@@ -127,23 +133,31 @@ class Assembly:
 
     def _add_jobs(self, term: Term, rows: Ints, within_stage: Ints) -> None:
         code, variables = _compiled(term.block), self.position[term.variables]
+        jacobian = self.row_starts[rows][:, code.jacobian.rows] + within_stage[:, code.jacobian.columns]
+        hessian_rows = self.hessian_starts[np.minimum(variables, len(self.guess))]
+        hessian = hessian_rows[:, code.hessian.rows] + within_stage[:, code.hessian.columns]
         destinations = (
             np.zeros((len(variables), len(code.cost.rows)), np.int64),
             variables[:, code.gradient.columns],
             rows,
-            self.row_starts[rows][:, code.jacobian.rows] + within_stage[:, code.jacobian.columns],
-            self.hessian_starts[variables][:, code.hessian.rows] + within_stage[:, code.hessian.columns],
+            np.minimum(jacobian, len(self._jacobian) - 1),
+            np.minimum(hessian, len(self._hessian) - 1),
         )
         for name, part, where in zip(code._fields, code, destinations, strict=True):
             if where.size:
                 job = _Job(part.code.address, variables, term.parameters, rows, np.ascontiguousarray(where))
                 self._jobs[name].append(job)
 
+    def values(self, point: Floats) -> Floats:
+        """By the problem's own numbers."""
+        self._point[: len(point)] = point
+        return self._point[self.position]
+
     def cost(self, point: Floats, weight: float) -> float:
         return float(self._run("cost", point, weight, self._cost)[0])
 
     def gradient(self, point: Floats, weight: float) -> Floats:
-        return self._run("gradient", point, weight, np.empty(len(point)))
+        return self._run("gradient", point, weight, np.empty(len(self._point)))[: len(point)]
 
     def residuals(self, point: Floats) -> Floats:
         """Equalities and dynamics as their error, and inequalities as their value."""
@@ -161,8 +175,9 @@ class Assembly:
 
     def _run(self, name: str, point: Floats, weight: float, total: Floats) -> Floats:
         total.fill(0.0)
+        self._point[: len(point)] = point
         for job in self._jobs[name]:
-            _accumulate(*job, point, weight, self._multipliers, total)
+            _accumulate(*job, self._point, weight, self._multipliers, total)
         return total
 
 

@@ -3,7 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,8 @@ OPTIONS: dict[str, Any] = {
     "mu_init": 1e-2,  # small, since the warm start is close
     "bound_push": 0.005,  # a larger push would start the slacks of a tight slot far from the truth
     "linsol_it_ref": False,
+    # Smaller pivots, as from a fixed pose that is reached at a crawl, can keep it regularising for ever.
+    "linsol_lu_fact_tol": 1e-3,
 }
 _SHORTCUTS: dict[tuple[bool, bool], dict[str, Any]] = {  # by whether a problem is rough, and nearly solved
     (False, False): {},
@@ -34,7 +36,9 @@ _SHORTCUTS: dict[tuple[bool, bool], dict[str, Any]] = {  # by whether a problem 
 }
 DONE = 1  # a callback's answer when it has dealt with every stage
 MATRIX_BYTES = ctypes.sizeof(Matrix)
+LARGEST_KEPT = 200_000  # entries of the Jacobian of a solver that is kept
 _CREATION = threading.Lock()  # creating a solver touches Fatrop's globals
+_idle: list["_Solver"] = []  # the last one used, since a receding horizon asks for the same shape again
 
 
 def is_available() -> bool:
@@ -42,77 +46,104 @@ def is_available() -> bool:
 
 
 def solve(problem: Problem, budget: Budget, max_iterations: int) -> Solution:
-    fatrop = library()
-    assert fatrop is not None, "ask is_available() first"
-    run = _Run(fatrop, Assembly(problem), problem.states.shape[1], budget)
-    options = OPTIONS | _SHORTCUTS[problem.rough, problem.nearly_solved]
+    assembly, state_size = Assembly(problem), problem.states.shape[1]
+    shape = _Shape(state_size, (assembly.widths - state_size).tolist(), assembly.counts.tolist())
+    with _CREATION:
+        solver = _idle.pop() if _idle and _idle[0].shape == shape else _Solver(shape, assembly, budget)
+    options = OPTIONS | _SHORTCUTS[problem.rough, problem.nearly_solved] | {"max_iter": max_iterations}
     # A KeyboardInterrupt raised in a callback would be lost, so stop the solver first and interrupt after that.
-    with interrupt_handled_by(lambda *_: setattr(run, "failure", KeyboardInterrupt())):
-        solution = run.solve(options | {"max_iter": max_iterations})
-    if run.failure:
-        raise run.failure
+    with interrupt_handled_by(lambda *_: setattr(solver, "failure", KeyboardInterrupt())):
+        solution = solver.solve(assembly, budget, options)
+    if failure := solver.failure:
+        solver.destroy()
+        raise failure
+    if solution.converged and assembly.row_starts[-1] <= LARGEST_KEPT:
+        _keep(solver)
+    else:
+        solver.destroy()
     return solution
 
 
-class _Run:
-    """One solve, and the callbacks that Fatrop makes during it."""
+def _keep(solver: "_Solver") -> None:
+    with _CREATION:
+        if _idle:
+            _idle.pop().destroy()
+        _idle.append(solver)
 
-    def __init__(self, fatrop: Library, assembly: Assembly, state_size: int, budget: Budget) -> None:
+
+class _Shape(NamedTuple):
+    state_size: int
+    inputs: list[int]  # for each stage
+    counts: list[list[int]]  # of rows, for each kind and stage
+
+
+class _Solver:
+    """Fatrop's memory for one shape of problem, and the callbacks that it makes."""
+
+    def __init__(self, shape: _Shape, assembly: Assembly, budget: Budget) -> None:
+        fatrop = library()
+        assert fatrop is not None, "ask is_available() first"
+        self.shape = shape
         self.failure: BaseException | None = None
-        self._fatrop, self._assembly, self._state_size, self._budget = fatrop, assembly, state_size, budget
-        self._solver = None
+        self._fatrop, self._assembly, self._budget = fatrop, assembly, budget
         self._views: dict[tuple[int, int], Floats] = {}
         counts = assembly.counts
-        self._first_rows = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
-        self._first_variables = np.cumsum(assembly.widths) - assembly.widths
-        self._jacobian_starts = assembly.row_starts[self._first_rows]
-        self._hessian_starts = assembly.hessian_starts[self._first_variables]
+        first_rows = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
+        self._inequalities = slice(first_rows[INEQUALITY, 0], None)
+        self._jacobian_starts = assembly.row_starts[first_rows]
+        self._hessian_starts = assembly.hessian_starts[np.cumsum(assembly.widths) - assembly.widths]
+        self._callbacks = self._new_callbacks()
+        self._solver = None
 
-    def solve(self, options: dict[str, Any]) -> Solution:
-        functions, callbacks = self._fatrop.functions, self._callbacks()
+    def solve(self, assembly: Assembly, budget: Budget, options: dict[str, Any]) -> Solution:
+        functions, self._assembly, self._budget = self._fatrop.functions, assembly, budget
         with _CREATION:
-            self._solver = functions.fatrop_ocp_c_create(callbacks, _silence_once(self._fatrop), None)
-        try:
-            for name, value in options.items():
-                self._set(name, value)
-            converged = functions.fatrop_ocp_c_solve(self._solver) == 0
-            point = self._point(functions.fatrop_ocp_c_get_primal(self._solver).contents.values)
-            iterations = functions.fatrop_ocp_c_get_stats(self._solver).contents.iterations
-            return Solution(point[self._assembly.position], converged, iterations)
-        finally:
-            functions.fatrop_ocp_c_destroy(self._solver)
+            self._solver = self._solver or functions.fatrop_ocp_c_create(
+                self._callbacks, _silence_once(self._fatrop), None
+            )
+        for name, value in options.items():
+            self._set(name, value)
+        converged = functions.fatrop_ocp_c_solve(self._solver) == 0
+        point = self._point(functions.fatrop_ocp_c_get_primal(self._solver).contents.values)
+        iterations = functions.fatrop_ocp_c_get_stats(self._solver).contents.iterations
+        return Solution(assembly.values(point), converged, iterations)
+
+    def destroy(self) -> None:
+        self._fatrop.functions.fatrop_ocp_c_destroy(self._solver)
+        del self._callbacks  # which refer to this object, and would keep its arrays until the next collection
 
     def _set(self, name: str, value: float) -> None:
         kind = {bool: "bool", int: "int", float: "double"}[type(value)]
         getattr(self._fatrop.functions, f"fatrop_ocp_c_set_option_{kind}")(self._solver, name.encode(), value)
 
-    def _callbacks(self) -> Callbacks:
-        assembly, states = self._assembly, self._state_size
-        inputs, counts = (assembly.widths - states).tolist(), assembly.counts.tolist()
-        first_variables, first_rows = self._first_variables.tolist(), self._first_rows[INEQUALITY].tolist()
-        guess, lower, upper = (array.ctypes.data for array in (assembly.guess, assembly.lower, assembly.upper))
-
-        def copy(target: int, source: int, first: int, count: int) -> int:
-            ctypes.memmove(target, source + 8 * first, 8 * count)
-            return 0
-
-        def bounds(low: int, high: int, stage: int, _: None) -> int:
-            span = first_rows[stage], counts[INEQUALITY][stage]
-            return copy(low, lower, *span) + copy(high, upper, *span)
-
+    def _new_callbacks(self) -> Callbacks:
+        states, inputs, counts = self.shape
         functions: dict[str, Any] = {
             "stage_count": lambda _: len(inputs),
             "state_count": lambda *_: states,
             "input_count": lambda stage, _: inputs[stage],
             "equality_count": lambda stage, _: counts[EQUALITY][stage],
             "inequality_count": lambda stage, _: counts[INEQUALITY][stage],
-            "bounds": bounds,
-            "input_guess": lambda to, stage, _: copy(to, guess, first_variables[stage], inputs[stage]),
-            "state_guess": lambda to, stage, _: copy(to, guess, first_variables[stage] + inputs[stage], states),
+            "bounds": self._bounds,
+            "input_guess": self._guess,
+            "state_guess": lambda *_: 0,
             **{name: self._guarded(getattr(self, f"_{name}")) for name in _EVALUATIONS},
         }
         types: dict[str, Any] = {field[0]: field[1] for field in Callbacks._fields_}
         return Callbacks(**{name: types[name](function) for name, function in functions.items()})
+
+    def _bounds(self, low: int, high: int, stage: int, _: None) -> int:
+        """Fatrop asks stage by stage, for consecutive parts of one vector, so the first answer fills them all."""
+        if stage == 0:
+            for address, values in ((low, self._assembly.lower), (high, self._assembly.upper)):
+                self._view(address, len(values[self._inequalities]))[:] = values[self._inequalities]
+        return 0
+
+    def _guess(self, address: int, stage: int, _: None) -> int:
+        """Likewise, the states included."""
+        if stage == 0:
+            self._point(address)[:] = self._assembly.guess
+        return 0
 
     def _guarded(self, evaluate: Callable[..., None]) -> Callable[..., int]:
         """An exception cannot pass through C, so keep it, and have Fatrop stop at the end of this iteration."""

@@ -19,7 +19,7 @@ from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.whole_pieces import Schedule
-from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, Limits, Motion, step_by
+from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, YAW, Limits, Motion, step_by
 
 ACCELERATION_WEIGHT = 0.05
 STEERING_WEIGHT = 0.03
@@ -29,6 +29,7 @@ EVEN_STEPS_WEIGHT = 0.17
 COMFORT_WEIGHT = 0.15
 SHORTEST_STEP, LONGEST_STEP = 0.2, 3.0  # of the guess
 SHORTEST_PAUSE = 0.005  # s
+END_PLAY = 1e-5  # m
 _DEPTH = (0.0, -np.inf, np.inf)  # its guess and bounds
 
 
@@ -118,6 +119,9 @@ def _state_bounds(
     lower[-1, :SPEED] = upper[-1, :SPEED] = states[-1, :SPEED]
     if limits.wheelbase is None:
         lower[-1, STEERING] = upper[-1, STEERING] = 0.0
+        # A robot that ends by turning on the spot cannot move sideways, and Fatrop can hang on such an equality.
+        lower[-1, :YAW] -= END_PLAY
+        upper[-1, :YAW] += END_PLAY
     return lower, upper
 
 

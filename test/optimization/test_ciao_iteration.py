@@ -1,6 +1,7 @@
 """Lemmas 5 and 7 of the CIAO paper, on a point in the plane and in space, judged by shapely and by plain geometry."""
 
 import threading
+from dataclasses import replace
 from functools import cache
 
 import casadi as ca
@@ -13,7 +14,7 @@ from obca_planner.budget import Budget
 from obca_planner.geometry.balls import sampling_margin
 from obca_planner.geometry.point_distance import ShapeDistance
 from obca_planner.geometry.pose import Pose
-from obca_planner.optimization import fatrop
+from obca_planner.optimization import fatrop, ipopt
 from obca_planner.optimization.ciao import FEASIBLE, Ciao, point_avoidance
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.reference_cost import add_reference_cost
@@ -108,6 +109,19 @@ def test_a_way_that_is_walled_off_is_never_called_feasible():
     feasible = [each.feasible for each in ciao.iterates(CiaoSettings(), FOREVER)]
     assert 0 < len(feasible) < 10
     assert not any(feasible)
+
+
+def test_fatrop_answers_alike_whatever_it_solved_before_and_keeps_fixed_inputs():
+    first, second = boxes(0)[0], boxes(1)[0]
+    fixed = first.problem.dynamics.variables[3:9, -1]
+    for problem in (first.problem, second.problem):
+        problem.lower[fixed] = problem.upper[fixed] = 0.05
+    alone = first.iteration(first.problem.guess)
+    assert (second.iteration(second.problem.guess).values != alone.values).any()
+    assert (first.iteration(first.problem.guess).values == alone.values).all()
+    assert (alone.values[fixed] == 0.05).all()
+    by_ipopt = replace(first, solve=lambda each: ipopt.solve(each, FOREVER, 200)).iteration(first.problem.guess)
+    assert first.cost(alone.values) == pytest.approx(first.cost(by_ipopt.values), rel=0.005)
 
 
 def test_the_cost_ignores_whole_turns_and_grows_along_the_horizon():
