@@ -1,4 +1,7 @@
-"""OMPL's RRT* with Reeds-Shepp steering, as a peer. It gets our own compiled collision check."""
+"""OMPL's RRT* with Reeds-Shepp steering, as a peer.
+
+It gets our own compiled collision check, and like our search it grows from the tighter end, which is the easier way.
+"""
 
 import math
 import time
@@ -33,10 +36,13 @@ class RrtStar:
         states.setBounds(_bounds_around(ends))
         self._setup = geometric.SimpleSetup(states)
         information = self._setup.getSpaceInformation()
-        self._checker = _Checker(information, space_between(scene, *ends), curvature)
+        space = space_between(scene, *ends)
+        self._from_goal = space.goal.required + space.goal.spare < space.start.required + space.start.spare
+        self._checker = _Checker(information, space, curvature)
         information.setMotionValidator(self._checker)
         self._setup.setStateValidityChecker(lambda _: True)  # each motion's check covers its ends
-        self._setup.setStartAndGoalStates(*(_state(states, end) for end in ends), NEGLIGIBLE)
+        root, target = reversed(ends) if self._from_goal else ends
+        self._setup.setStartAndGoalStates(_state(states, root), _state(states, target), NEGLIGIBLE)
         self._setup.setPlanner(geometric.RRTstar(information))
         self._setup.setup()
 
@@ -50,6 +56,8 @@ class RrtStar:
 
     def _arcs(self) -> Floats:
         poses = [_pose(state) for state in self._setup.getSolutionPath().getStates()]
+        if self._from_goal:
+            poses.reverse()
         arcs = np.vstack([np.empty((0, 2)), *(self._checker.arcs(*edge) for edge in pairwise(poses))])
         return arcs[abs(arcs[:, 1]) > NEGLIGIBLE]
 

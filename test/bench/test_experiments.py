@@ -85,7 +85,7 @@ def test_rrt_star_s_path_is_clear_and_reaches_the_goal():
     from obca_planner.bench.rrt_star import RrtStar
 
     scenario = hobca_scenario("reverse", CarState(-12, 8, 0))
-    scenario = replace(scenario, goal=(-12, 8, np.pi))  # turning round in the road
+    scenario = replace(scenario, goal=(-12, 7, np.pi))  # turning round, to a tighter spot
     runs = RrtStar(scenario, scenario.vehicle.max_curvature).best_after(np.arange(1, 600) / 10)
     arcs = next(arcs for arcs in runs if arcs is not None)
     steps = np.repeat(arcs[:, 1] / 200, 200)
@@ -94,7 +94,7 @@ def test_rrt_star_s_path_is_clear_and_reaches_the_goal():
     positions = -12 + 8j + np.cumsum(steps * np.exp(1j * (yaws - turns / 2)))
     corners = positions[:, None] + np.exp(1j * yaws)[:, None] * np.array([3.7 + 1j, -1 + 1j, -1 - 1j, 3.7 - 1j])
     bodies = shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
-    assert (positions[-1], np.exp(1j * yaws[-1])) == pytest.approx((-12 + 8j, -1), abs=1e-3)
+    assert (positions[-1], np.exp(1j * yaws[-1])) == pytest.approx((-12 + 7j, -1), abs=1e-3)
     assert min(shapely.distance(bodies, shapely.Polygon(each.points)).min() for each in scenario.obstacles) > 0.049
     assert abs(arcs[:, 0]).max() <= scenario.vehicle.max_curvature + 1e-9
 
