@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import minimize
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
@@ -45,20 +46,32 @@ def heights(solid, normals):
     return (normals @ vertices(solid).T).max(axis=-1)
 
 
+def gaps(solid, points, shapes, normals):
+    """Between the solid and the bodies `point + shape u`, along each unit normal. None exceeds the signed distance."""
+    return points @ normals.T - np.linalg.norm(normals @ shapes, axis=-1) - heights(solid, normals)
+
+
+def best_normal(solid, point, shape):
+    """By brute force, and then SLSQP."""
+    is_flat = isinstance(solid, Box | Polyhedron)
+    candidates = np.vstack([DIRECTIONS, ConvexHull(vertices(solid)).equations[:, :3]]) if is_flat else DIRECTIONS
+    first = candidates[gaps(solid, point, shape, candidates).argmax()]
+    corners = vertices(solid) - point if is_flat else None
+
+    def cost(plane):
+        return np.sqrt(((plane[:3] @ shape) ** 2).sum() + 1e-18) + plane[3]
+
+    def below(plane):
+        return plane[3] - (corners @ plane[:3] if is_flat else heights(solid, plane[:3]) - plane[:3] @ point)
+
+    constraints = [{"type": "ineq", "fun": below}, {"type": "eq", "fun": lambda plane: plane[:3] @ plane[:3] - 1}]
+    guess = np.r_[first, heights(solid, first) - first @ point]
+    second = minimize(cost, guess, method="SLSQP", constraints=constraints, tol=1e-9).x[:3]
+    return max(first, second / np.linalg.norm(second), key=lambda normal: gaps(solid, point, shape, normal))
+
+
 def signed_distance(solid, point, shape):
-    """For the body `point + shape u`: the best gap over all directions, by ever finer brute force."""
-
-    def gaps(normals):
-        normals = normals / np.linalg.norm(normals, axis=-1, keepdims=True)
-        return normals @ point - np.linalg.norm(normals @ shape, axis=-1) - heights(solid, normals)
-
-    faces = ConvexHull(vertices(solid)).equations[:, :3] if isinstance(solid, Box | Polyhedron) else np.empty((0, 3))
-    candidates = np.vstack([DIRECTIONS, faces])
-    best = candidates[gaps(candidates).argmax()]
-    for spread in np.geomspace(0.05, 1e-5, 24):
-        candidates = np.vstack([best, best + spread * DIRECTIONS[::8]])
-        best = candidates[gaps(candidates).argmax()]
-    return float(gaps(best))
+    return float(gaps(solid, point, shape, best_normal(solid, point, shape)))
 
 
 def clearances(scenario, states):
@@ -68,16 +81,14 @@ def clearances(scenario, states):
     if scenario.bounds:
         rooms = np.minimum(points - scenario.bounds[:3], scenario.bounds[3:] - points) - np.linalg.norm(shapes, axis=2)
         least = rooms[:, : len(vehicle.position)].min(axis=1)
-    normals = np.vstack([DIRECTIONS[::4], np.eye(3), -np.eye(3)])
-    fronts = points @ normals.T - np.linalg.norm(normals @ shapes, axis=2)
-    rough = np.array([(fronts - heights(solid, normals)).max(axis=1) for solid in scenario.obstacles]).reshape(-1, len(points))
-    exact = least.min()
-    for number, row in zip(*np.unravel_index(np.argsort(rough, axis=None), rough.shape), strict=True):
-        if rough[number, row] >= exact:
-            break
-        rough[number, row] = signed_distance(scenario.obstacles[number], points[row], shapes[row])
-        exact = min(exact, rough[number, row])
-    return np.minimum(least, rough.min(axis=0, initial=np.inf))
+    normals = np.vstack([DIRECTIONS[::40], np.eye(3), -np.eye(3)])
+    for solid in scenario.obstacles:
+        found, solved = gaps(solid, points, shapes, normals).max(axis=1), set()
+        while (row := found.argmin()) not in solved and found[row] < least.min():
+            solved.add(row)
+            found = np.maximum(found, gaps(solid, points, shapes, best_normal(solid, points[row], shapes[row])))
+        least = np.minimum(least, found)
+    return least
 
 
 def rates(vehicle, states, inputs):

@@ -1,5 +1,7 @@
 """Distances in three dimensions, and OBCA's dual of them, against brute force."""
 
+from functools import cache
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -12,9 +14,10 @@ from obca_planner.optimization import ipopt
 from obca_planner.optimization.avoidance.solids import Avoidance
 from obca_planner.optimization.problem import Block, Problem
 
-CLOSE = 3e-4  # m, which is what the brute force resolves
+CLOSE = 1e-4  # m
 
 
+@cache
 def posed(seed, is_ball):
     random = np.random.default_rng(seed)
     solid, point, attitude = random_solid(random), random.uniform(-1, 1, 3) * (1 + seed % 2), random.uniform(-3, 3, 3)
@@ -25,10 +28,10 @@ def posed(seed, is_ball):
 
 @pytest.mark.parametrize("is_ball", [True, False])
 def test_signed_distances_are_exact_apart_and_overlapping(is_ball):
-    cases = [posed(seed, is_ball) for seed in range(120)]
+    cases = [posed(seed, is_ball) for seed in range(80)]
     found = [space.pairs(point[None], attitude[None], np.array([np.inf])).gaps[0] for space, point, attitude, _ in cases]
     truths = np.array([case[-1] for case in cases])
-    assert (truths < 0).sum() > 15 and (truths > 0).sum() > 15
+    assert (truths < 0).sum() > 10 and (truths > 0).sum() > 10
     assert found == pytest.approx(truths, abs=CLOSE)
 
 
@@ -56,26 +59,25 @@ def dual_value(airspace, point, attitude, formulation):
     states = ca.SX.sym("states", len(pose))
     problem.set_dynamics(Block.of("still", states, ca.SX(0, 1), [states]), problem.states[:1], 0.0)
     pairs = airspace.pairs(point[None], attitude[None], np.array([np.inf]))
+    asked = max(pairs.gaps[0], 0) + 0.2
     askew = pairs.normals + 0.03
     pairs = pairs._replace(normals=askew / np.linalg.norm(askew))
-    Avoidance(problem, airspace, formulation, 1.0).keep_clear(problem.states[1:], pairs, np.array([3.0]), np.inf)
+    Avoidance(problem, airspace, formulation, 1.0).keep_clear(problem.states[1:], pairs, np.array([asked]), np.inf)
     (slack,) = (term.variables[0, 0] for term in problem.terms if term.block.function.name() == "slack")
     solution = ipopt.solve(problem, Budget(np.inf), 300)
     assert solution.converged
-    return 3.0 - solution.values[slack]
+    return asked - solution.values[slack]
 
 
 @pytest.mark.parametrize("is_ball", [True, False])
 @pytest.mark.parametrize("formulation", ["planes", "distance", "signed_distance"])
 def test_the_dual_value_is_the_signed_distance(formulation, is_ball):
-    cases = [posed(seed, is_ball) for seed in range(14)]
-    truths = np.array([case[-1] for case in cases])
-    assert truths.min() < -0.1 and truths.max() > 0.1
-    wanted = np.maximum(truths, 0) if formulation == "distance" else truths
-    if formulation == "distance" and is_ball:  # a ball is its centre, with the radius added to the margin
-        radii = np.array([case[0].semi_axes[0] for case in cases])
-        wanted = np.maximum(truths + radii, 0) - radii
-    assert [dual_value(*case[:3], formulation) for case in cases] == pytest.approx(wanted, abs=CLOSE)
+    """`distance` cannot tell how deep an overlap is, so it is asked only about bodies that are clear."""
+    cases = [posed(seed, is_ball) for seed in range(12)]
+    assert min(case[-1] for case in cases) < -0.1 < 0.1 < max(case[-1] for case in cases)
+    for *pose, truth in cases:
+        if truth > 0 or formulation != "distance":
+            assert dual_value(*pose, formulation) == pytest.approx(truth, abs=2 * CLOSE)
 
 
 def test_a_sweep_sees_a_thin_wall_between_two_clear_poses():

@@ -13,9 +13,10 @@ from obca_planner.optimization.flight.transcription import FlightTranscription
 from obca_planner.optimization.problem import Problem, Solution
 from obca_planner.optimization.reference_cost import add_reference_cost
 
-GROWTH = 10.0  # of the weights, from the first step to the last
-ANGLE_WEIGHT = 0.3
-EFFORT_WEIGHT = 0.005
+GROWTH = 300.0  # of the weights, from the first step to the last
+POSITION_WEIGHT = 5.0  # on the distance, as a share of the whole way
+ANGLE_WEIGHT = 0.005
+EFFORT_WEIGHT = 0.01
 SLACK_WEIGHT = 10.0  # times what the whole trajectory gains by a metre
 PUSHES = 4
 CLIMB = 0.1  # m that the margin grows by with each metre from an end that lacks it
@@ -34,7 +35,7 @@ def ciao_for(transcription: FlightTranscription, allowance: float, solve: Callab
     span = np.linalg.norm(points - points[-1], axis=1).max() + vehicle.max_speed**2 / vehicle.agility
     _add_cost(transcription, span)
     usual = vehicle.semi_axes.max() + course.margin + between_samples(course, guess.durations[0]) + allowance
-    caps, weight = course.airspace.distance(points[[0, -1]])[0] - FEASIBLE, SLACK_WEIGHT * len(inner) / span
+    caps, weight = course.airspace.distance(points[[0, -1]])[0] - FEASIBLE, SLACK_WEIGHT * POSITION_WEIGHT * len(inner) / span
 
     def avoid(problem: Problem) -> tuple[Balls, Ints]:
         climbs = CLIMB * np.linalg.norm(problem.guess[inner][:, None] - points[[0, -1]], axis=2)
@@ -57,7 +58,7 @@ def _freed(distance: Distance, points: Floats, margins: Floats) -> Floats:
 
 def _add_cost(transcription: FlightTranscription, span: float) -> None:
     course, problem, growth = transcription.course, transcription.problem, GROWTH ** (1 / len(transcription.inputs))
-    add_reference_cost(problem, transcription.points[:-1], course.points(course.ends[1]), span**-2, growth=growth)
+    add_reference_cost(problem, transcription.points[:-1], course.points(course.ends[1]), POSITION_WEIGHT / span**2, growth=growth)
     if angles := course.vehicle.numbers_of(course.vehicle.attitude):
         variables, every = transcription.states[:-1, angles], tuple(range(len(angles)))
         add_reference_cost(problem, variables, course.ends[1, angles], ANGLE_WEIGHT, every, growth)

@@ -39,9 +39,10 @@ class _Query:
         self._settings = scenario.planner
 
     def answer(self) -> FlightResult:
-        result = self._staying() or self._flying()
-        self._budget.raise_if_cancelled()
-        return result
+        try:
+            return self._staying() or self._flying()
+        finally:
+            self._budget.raise_if_cancelled()
 
     def _staying(self) -> FlightResult | None:
         """The answer where the vehicle is at the goal already."""
