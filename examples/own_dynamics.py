@@ -1,6 +1,6 @@
 """Plan for dynamics of your own: a small airship, which can only push forward, turn and climb.
 
-    python examples/own_dynamics.py [airship.csv]
+python examples/own_dynamics.py [airship.csv]
 """
 
 import sys
@@ -12,7 +12,8 @@ from obca_planner import Box, CustomVehicle, Ellipsoid, FlightScenario, plan
 state, inputs = ca.SX.sym("state", 6), ca.SX.sym("inputs", 3)
 x, y, z, yaw, speed, climb = ca.vertsplit(state)
 push, turn_rate, lift = ca.vertsplit(inputs)
-rates = ca.vertcat(speed * ca.cos(yaw), speed * ca.sin(yaw), climb, turn_rate, push - 0.2 * speed**2, lift - 0.5 * climb)
+velocity = ca.vertcat(speed * ca.cos(yaw), speed * ca.sin(yaw), climb)
+rates = ca.vertcat(velocity, turn_rate, push - 0.2 * speed**2, lift - 0.5 * climb)
 
 airship = CustomVehicle(
     dynamics=ca.Function("airship", [state, inputs], [rates]),

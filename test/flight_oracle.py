@@ -34,7 +34,9 @@ def random_solid(random):
 def vertices(solid):
     if isinstance(solid, Polyhedron):
         return solid.points
-    return np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * solid.size @ turned(solid.rotation).T + solid.center
+    return (
+        np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * solid.size @ turned(solid.rotation).T + solid.center
+    )
 
 
 def heights(solid, normals):
@@ -47,7 +49,7 @@ def heights(solid, normals):
 
 
 def gaps(solid, points, shapes, normals):
-    """Between the solid and the bodies `point + shape u`, along each unit normal. None exceeds the signed distance."""
+    """Between the solid and the bodies `point + shape u`, along each unit normal: lower bounds."""
     return points @ normals.T - np.linalg.norm(normals @ shapes, axis=-1) - heights(solid, normals)
 
 
@@ -105,7 +107,9 @@ def rates(vehicle, states, inputs):
     # In the world, the roll's axis is the body's x, the pitch's is y after the yaw, and the yaw's is z.
     axes = np.stack([rotations[:, :, 0], turned(states[:, 3:6] * (0, 0, 1))[:, :, 1], 0 * spins + (0, 0, 1)], axis=2)
     turning = np.linalg.solve(axes, rotations @ spins[..., None])[..., 0]
-    return np.hstack([states[:, 6:9], turning, forces / vehicle.mass, (torques - np.cross(spins, inertia * spins)) / inertia])
+    return np.hstack(
+        [states[:, 6:9], turning, forces / vehicle.mass, (torques - np.cross(spins, inertia * spins)) / inertia]
+    )
 
 
 def judge(scenario, trajectory):

@@ -1,11 +1,12 @@
-"""The CIAO paper's free-flyer scenes: a 10 m cube, cluttered between the start on its left and the goal on its right."""
+"""The CIAO paper's free-flyer scenes: a 10 m cube, cluttered between a start on the left and a goal on the right."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from obca_planner.flight.scenario import FlightScenario
-from obca_planner.geometry.solids import Box, Solid, Sphere
+from obca_planner.geometry.solids import Box, Solid, Sphere, Triple
 from obca_planner.options.planner import PlannerSettings
 from obca_planner.vehicles.free_flyer import FreeFlyer
 
@@ -18,8 +19,8 @@ PAPER_PLANNER = PlannerSettings(method="ciao", step=0.4, horizon=100.0)
 def cluttered_cube(seed: int) -> FlightScenario:
     random = np.random.default_rng(seed)
 
-    def draw(low: object, high: object) -> tuple[float, ...]:
-        return tuple(random.uniform(low, high, 3).round(2).tolist())  # type: ignore[call-overload]
+    def draw(low: Any, high: Any) -> Triple:
+        return tuple(random.uniform(low, high, 3).round(2).tolist())
 
     start, goal = (draw((x, 1, 1), (x, SIDE - 1, SIDE - 1)) for x in (0.6, SIDE - 0.6))
     attitude = draw((-1, -0.5, -math.pi), (1, 0.5, math.pi))

@@ -56,7 +56,9 @@ class FlightScenario(SettingGroup):
             object.__setattr__(self, "bounds", checked_bounds(self.bounds))
         distance = math.dist(*self.vehicle.positions(np.array([self.start, self.goal])))
         if distance > MAX_ROUTE_LENGTH:
-            raise invalid_input(f"the goal is {distance:.6g} m from the start, and the limit is {MAX_ROUTE_LENGTH:g} m.")
+            raise invalid_input(
+                f"the goal is {distance:.6g} m from the start, and the limit is {MAX_ROUTE_LENGTH:g} m."
+            )
 
 
 def state_forms(vehicle: Flyer) -> dict[int, tuple[str, ...]]:

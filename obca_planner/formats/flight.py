@@ -101,7 +101,8 @@ def _solid(values: Values, node: Node, name: str) -> Solid:
     with values.at(shape, within=name):
         if kind is Polyhedron:
             points = values.items(shape, name, "a list of points, each [x, y, z]")
-            return kind([_triple(values, each, f"point {number} of {name}") for number, each in enumerate(points, 1)])
+            rows: Any = [_triple(values, each, f"point {number} of {name}") for number, each in enumerate(points, 1)]
+            return Polyhedron(rows)
         keys = [field.name for field in fields(kind)]
         parts = values.entries(shape, name, keys, required=keys[:2])
         return kind(**{part: _part(values, child, part, f"the {part} of {name}") for part, child in parts.items()})

@@ -65,7 +65,8 @@ class Airspace:
         """
         ceiling = max(enough, self.distance(positions)[0].min() - self.semi_axes.min())
         middles = [(each[:-1] + each[1:]) / 2 for each in (positions, attitudes)]
-        return _sweep(self.solids, *self._bodies(positions, attitudes)[:2], *self._bodies(*middles), ceiling)
+        ends, end_shapes, _, _ = self._bodies(positions, attitudes)
+        return _sweep(self.solids, ends, end_shapes, *self._bodies(*middles), ceiling)
 
     def obstacle_number(self, solid: int) -> int | None:
         """None for the bounds."""

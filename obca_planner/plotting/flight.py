@@ -96,15 +96,17 @@ def _box(scenario: FlightScenario, surfaces: list[list[Floats]], points: Floats)
     return np.array([np.maximum(shown.min(axis=0), low - size), np.minimum(shown.max(axis=0), high + size)])
 
 
-def _draw_solids(axes: Any, shown: list[int], scenario: FlightScenario, surfaces: list[list[Floats]], box: Floats) -> None:
+def _draw_solids(
+    axes: Any, shown: list[int], scenario: FlightScenario, surfaces: list[list[Floats]], box: Floats
+) -> None:
     for solid, polygons in zip(scenario.obstacles, surfaces, strict=True):
         is_round = isinstance(solid, Sphere | Ellipsoid)
         fill, edge = to_rgba(style.SEARCH if is_round else style.OBSTACLE, 0.2), to_rgba(style.OBSTACLE_EDGE, 0.45)
+        look: Any = {"facecolor": fill, "edgecolor": edge, "linewidth": 0.1 if is_round and shown == _ALL else 0.5}
         if shown == _ALL:
-            inside = [np.clip(polygon, *box) for polygon in polygons]
-            axes.add_collection3d(Poly3DCollection(inside, facecolor=fill, edgecolor=edge, linewidth=0.1 if is_round else 0.5))
+            axes.add_collection3d(Poly3DCollection([np.clip(polygon, *box) for polygon in polygons], **look))
         else:
-            axes.add_collection(PolyCollection([shadow_of(polygons, shown)], facecolor=fill, edgecolor=edge, linewidth=0.6))
+            axes.add_collection(PolyCollection([shadow_of(polygons, shown)], **look))
 
 
 def _draw_way(axes: Any, shown: list[int], ends: Floats, result: FlightResult | None) -> None:
@@ -125,8 +127,7 @@ def _draw_profiles(figure: Figure, trajectory: FlightTrajectory) -> list[Axes]:
     speed.set_ylabel("speed (m/s)")
     for name, column in zip(trajectory.vehicle.inputs, trajectory.inputs.T, strict=True):
         inputs.step(trajectory.t, column, where="post", linewidth=0.9, label=name)
-    inputs.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=6, frameon=False, fontsize=7, borderaxespad=0, handlelength=1,
-                  columnspacing=0.8)  # fmt: skip
+    inputs.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=6, frameon=False, fontsize=7, columnspacing=0.8)
     inputs.set_ylabel("inputs")
     return [speed, inputs]
 

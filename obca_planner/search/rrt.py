@@ -47,7 +47,7 @@ class Rrt:
     budget: Budget
 
     def path(self, start: Floats, goal: Floats, samples: int, seed: int) -> Floats | None:
-        """Corners from the start to the goal, or None. An end where the ball does not fit leaves by the shortest way."""
+        """Corners from the start to the goal, or None. An end too tight for the ball is left by the shortest way."""
         first, last = self.way_out(start), self.way_out(goal)
         if first is None or last is None:
             return None

@@ -42,7 +42,7 @@ class CustomVehicle(Flyer):
     radius: float = setting(0.0, "Radius of the ball that holds the body; 0 is a point", "m", low=0.0, high=15.0)
     radii: Triple | None = None
     max_speed: float = setting(1.0, "Top speed", "m/s", low=0.01, high=50.0)
-    acceleration: float = setting(1.0, "About how fast it can speed up, for the first guess", "m/s²", low=1e-3, high=100)
+    acceleration: float = setting(1.0, "About how fast it can speed up and turn", "m/s²", low=1e-3, high=100)
     step: float = setting(0.1, "About how long an input may be held", "s", low=0.005, high=10.0)
 
     def __post_init__(self) -> None:
@@ -101,7 +101,10 @@ class CustomVehicle(Flyer):
         return least_squares(rates, np.clip(0.0, *limits), bounds=limits, method="dogbox").x
 
     def rates(self, states: Floats, inputs: Floats) -> Floats:
-        return self.dynamics(states.T, inputs.T).full().T
+        try:
+            return self.dynamics(states.T, inputs.T).full().T
+        except RuntimeError as error:
+            raise invalid_input(f"vehicle.dynamics failed: {str(error).strip().splitlines()[-1]}") from error
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,7 @@ def _checked_limits(limits: Any, names: Sequence[str]) -> dict[str, tuple[float,
 
 
 def _check_function(function: Any, states: int, inputs: int) -> None:
-    wanted = f"a casadi.Function from {states} states and {inputs} inputs, as two columns, to a column of {states} rates"
+    wanted = f"a casadi.Function from {states} states and {inputs} inputs, as two columns, to a column of rates"
     if not all(hasattr(function, name) for name in ("size_in", "size_out", "has_free")) or function.is_null():
         raise invalid_input(f"vehicle.dynamics is {reprlib.repr(function)}, but must be {wanted}.")
     takes = [function.size_in(index) for index in range(function.n_in())]

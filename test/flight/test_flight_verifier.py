@@ -69,4 +69,6 @@ def test_a_missed_goal_and_a_speed_over_the_limit():
     hurried = rows(push=20)
     course = course_of(FlightScenario(hurried.states[0], hurried.states[-1], vehicle=FAST))
     slower = replace(FAST, max_speed=12)
-    assert verify(replace(course, vehicle=slower), replace(hurried, vehicle=slower)).verdict.faults == ["max_speed is exceeded"]
+    assert verify(replace(course, vehicle=slower), replace(hurried, vehicle=slower)).verdict.faults == [
+        "max_speed is exceeded"
+    ]

@@ -63,7 +63,11 @@ def test_the_quadrotor_flies_through_both_walls():
 @pytest.mark.parametrize("radii", [None, (0.3, 0.3, 0.08)])
 def test_the_formulations_reach_one_optimum(radii):
     tetrahedron = Polyhedron([(4, 0.5, 0.5), (4.2, 1.6, 1), (3.8, 1, 2.2), (4.4, 0.6, 1.4)])
-    obstacles = [*window(1.5, 0.35 if radii else 0.7), Ellipsoid((2, 1, 1), (0.2, 0.5, 0.4), (0.3, 0.2, 0.1)), tetrahedron]
+    obstacles = [
+        *window(1.5, 0.35 if radii else 0.7),
+        Ellipsoid((2, 1, 1), (0.2, 0.5, 0.4), (0.3, 0.2, 0.1)),
+        tetrahedron,
+    ]
     durations = [
         flown(room(obstacles, vehicle=Quadrotor(radii=radii), formulation=formulation)).trajectory.duration
         for formulation in ("planes", "distance", "signed_distance")
@@ -112,7 +116,9 @@ def test_taking_off_and_landing_within_the_margin(method):
 def test_a_moving_start_far_from_the_origin():
     east, north = 5e5, 5e6
     start, goal = {"x": east, "y": north, "z": 1, "vy": 3, "yaw": 3}, (east + 5, north, 1, -3)
-    scenario = FlightScenario(start, goal, [Sphere((east + 2.5, north + 1, 1), 1)], planner=PlannerSettings(time_limit=100))
+    scenario = FlightScenario(
+        start, goal, [Sphere((east + 2.5, north + 1, 1), 1)], planner=PlannerSettings(time_limit=100)
+    )
     assert np.ptp(flown(scenario).trajectory.columns["yaw"]) < 2  # the short way round
 
 

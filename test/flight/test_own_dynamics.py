@@ -20,8 +20,8 @@ def puck(drag=lambda speed: 0.1 * speed, kind=ca.SX, **changes):
     state, push = kind.sym("state", 4), kind.sym("push", 2)
     rates = ca.vertcat(state[2:], push[0] - drag(state[2]), push[1])
     fields = {
-        "dynamics": ca.Function("puck", [state, push], [rates]), "states": ("x", "y", "vx", "vy"), "inputs": ("ax", "ay"),
-        "limits": {"ax": (-1, 1), "ay": (-1, 1)}, "position": ("x", "y"), "radius": 0.2, "step": 0.25,
+        "dynamics": ca.Function("puck", [state, push], [rates]), "states": ("x", "y", "vx", "vy"), "radius": 0.2,
+        "inputs": ("ax", "ay"), "limits": {"ax": (-1, 1), "ay": (-1, 1)}, "position": ("x", "y"), "step": 0.25,
     }  # fmt: skip
     return CustomVehicle(**fields | changes)
 
@@ -50,7 +50,9 @@ def from_a_linear_system(speed):
     return ca.solve(ca.blockcat([[5 + speed**2, 1], [1, 3]]), ca.vertcat(speed, 0))[0]
 
 
-@pytest.mark.parametrize(("drag", "method"), [(from_a_table, "obca"), (from_a_table, "ciao"), (from_a_linear_system, "obca")])
+@pytest.mark.parametrize(
+    ("drag", "method"), [(from_a_table, "obca"), (from_a_table, "ciao"), (from_a_linear_system, "obca")]
+)
 def test_operations_that_cannot_be_compiled_still_plan(drag, method):
     around_a_box(puck(drag, ca.MX), method=method)
 

@@ -29,7 +29,9 @@ def posed(seed, is_ball):
 @pytest.mark.parametrize("is_ball", [True, False])
 def test_signed_distances_are_exact_apart_and_overlapping(is_ball):
     cases = [posed(seed, is_ball) for seed in range(80)]
-    found = [space.pairs(point[None], attitude[None], np.array([np.inf])).gaps[0] for space, point, attitude, _ in cases]
+    found = [
+        space.pairs(point[None], attitude[None], np.array([np.inf])).gaps[0] for space, point, attitude, _ in cases
+    ]
     truths = np.array([case[-1] for case in cases])
     assert (truths < 0).sum() > 10 and (truths > 0).sum() > 10
     assert found == pytest.approx(truths, abs=CLOSE)
@@ -52,7 +54,7 @@ def test_points_on_an_axis_of_symmetry(solid, point, distance):
 
 
 def dual_value(airspace, point, attitude, formulation):
-    """The greatest clearance that a formulation can certify for a body that stands still, from a plane that is off."""
+    """The greatest clearance that a formulation can certify for a standing body, from a plane that is off."""
     pose = np.r_[np.tile(point, 3), [] if airspace.is_ball else np.tile(attitude, 2)]
     table = np.tile(pose, (2, 1))
     problem = Problem(table, [pose, pose - np.inf], [pose, pose + np.inf])

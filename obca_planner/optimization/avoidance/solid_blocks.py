@@ -37,7 +37,8 @@ def body_block(kind: Kind, reach_by: ReachBy, turns: bool, soft: bool) -> Block:
     anchor, semi_axes, clearance = ca.SX.sym("anchor", 3), ca.SX.sym("semi_axes", 3), ca.SX.sym("clearance")
     slack, ends = ca.SX.sym("slack", int(soft)), []
     for end in range(2):
-        rotation = ca.blockcat(rotation_rows(*ca.vertsplit(attitudes[:, end]), ca)) if turns else ca.SX.eye(3)
+        roll, pitch, yaw = ca.vertsplit(attitudes[:, end] if turns else ca.SX.zeros(3))
+        rotation = ca.blockcat(rotation_rows(roll, pitch, yaw, ca))
         ends.append(_body_reach(reach_by, semi_axes, -rotation.T @ normal))
     first, last = ends
     floor = ca.dot(normal, anchor) + offset + clearance - ca.sum1(slack)

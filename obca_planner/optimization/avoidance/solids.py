@@ -28,7 +28,7 @@ SWING = 1.5  # the tangent of the angle by which `planes` may turn a normal
 
 
 class _Planes(NamedTuple):
-    """A row for each pair of a step and a solid. A plane's offset is from its anchor, the middle of the guess's step."""
+    """A row for each pair of a step and a solid. Offsets are from the anchor, the middle of the guess's step."""
 
     solids: Ints
     stages: Ints

@@ -35,7 +35,8 @@ def ciao_for(transcription: FlightTranscription, allowance: float, solve: Callab
     span = np.linalg.norm(points - points[-1], axis=1).max() + vehicle.max_speed**2 / vehicle.agility
     _add_cost(transcription, span)
     usual = vehicle.semi_axes.max() + course.margin + between_samples(course, guess.durations[0]) + allowance
-    caps, weight = course.airspace.distance(points[[0, -1]])[0] - FEASIBLE, SLACK_WEIGHT * POSITION_WEIGHT * len(inner) / span
+    caps = course.airspace.distance(points[[0, -1]])[0] - FEASIBLE
+    weight = SLACK_WEIGHT * POSITION_WEIGHT * len(inner) / span
 
     def avoid(problem: Problem) -> tuple[Balls, Ints]:
         climbs = CLIMB * np.linalg.norm(problem.guess[inner][:, None] - points[[0, -1]], axis=2)
@@ -58,7 +59,8 @@ def _freed(distance: Distance, points: Floats, margins: Floats) -> Floats:
 
 def _add_cost(transcription: FlightTranscription, span: float) -> None:
     course, problem, growth = transcription.course, transcription.problem, GROWTH ** (1 / len(transcription.inputs))
-    add_reference_cost(problem, transcription.points[:-1], course.points(course.ends[1]), POSITION_WEIGHT / span**2, growth=growth)
+    goal = course.points(course.ends[1])
+    add_reference_cost(problem, transcription.points[:-1], goal, POSITION_WEIGHT / span**2, growth=growth)
     if angles := course.vehicle.numbers_of(course.vehicle.attitude):
         variables, every = transcription.states[:-1, angles], tuple(range(len(angles)))
         add_reference_cost(problem, variables, course.ends[1, angles], ANGLE_WEIGHT, every, growth)

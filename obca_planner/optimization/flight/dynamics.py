@@ -6,14 +6,14 @@ Bézier curve of those two points and its last, so a constraint can hold a whole
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 
+from obca_planner.errors import invalid_input
 from obca_planner.optimization.assembly import compiles
-from obca_planner.optimization.flight.course import Course
 from obca_planner.optimization.problem import Block
-from obca_planner.vehicles.flyer import Equations
+from obca_planner.vehicles.flyer import Equations, Flyer
 from obca_planner.vehicles.integrators import INTEGRATORS
 
 KEPT_MODELS = 12
@@ -31,12 +31,15 @@ class Model(NamedTuple):
     swept: bool
 
     @classmethod
-    def of(cls, course: Course, swept: bool) -> "Model":
-        vehicle = course.vehicle
+    def of(cls, vehicle: Flyer, integrator: str, substeps: int, swept: bool) -> "Model":
         sizes = len(vehicle.states), len(vehicle.inputs), len(vehicle.constants)
         position = tuple(vehicle.numbers_of(vehicle.position))
-        attitude = tuple(vehicle.numbers_of(vehicle.attitude)) if swept and not course.airspace.is_ball else ()
-        return cls(vehicle.equations, sizes, position, attitude, course.integrator, course.substeps, swept)
+        attitude = (
+            tuple(vehicle.numbers_of(vehicle.attitude))
+            if swept and vehicle.semi_axes.min() < vehicle.semi_axes.max()
+            else ()
+        )
+        return cls(vehicle.equations, sizes, position, attitude, integrator, substeps, swept)
 
     @property
     def is_padded(self) -> bool:
@@ -53,7 +56,13 @@ class Model(NamedTuple):
 
     def compiles(self) -> bool:
         """Compile the blocks now. False where they hold an operation that only IPOPT can evaluate."""
-        return all(map(compiles, blocks_of(self)))
+        try:
+            return all(map(compiles, blocks_of(self)))
+        except RuntimeError as error:
+            cause = str(error).strip().splitlines()[-1]
+            raise invalid_input(
+                f"CasADi must be able to differentiate vehicle.dynamics twice, but says: {cause}"
+            ) from None
 
 
 @lru_cache(KEPT_MODELS)
@@ -63,7 +72,8 @@ def blocks_of(model: Model) -> tuple[Block, Block]:
     offset, duration, top_speed = ca.SX.sym("offset", model.sizes[0]), ca.SX.sym("duration"), ca.SX.sym("top_speed")
 
     def rates(state: ca.SX) -> ca.SX:
-        return ca.vertcat(*model.equations(*map(ca.vertsplit, (state + offset, inputs, constants)), ca))
+        parts: Any = ca.vertsplit(state + offset), ca.vertsplit(inputs), ca.vertsplit(constants), ca
+        return ca.vertcat(ca.SX(0, 1), *model.equations(*parts))
 
     after = states
     for _ in range(model.substeps):

@@ -68,7 +68,8 @@ def transcribe(
 
     `leeway` bounds how far each stage's position may move from the guess, along each axis.
     """
-    model, steps, lengths = Model.of(course, stretch is not None), np.arange(len(guess.inputs)), guess.durations[:, None]
+    model = Model.of(course.vehicle, course.integrator, course.substeps, swept=stretch is not None)
+    steps, lengths = np.arange(len(guess.inputs)), guess.durations[:, None]
     table, (step_block, speed_block) = _state_table(course, guess, model), blocks_of(model)
     problem = Problem(table, *_state_bounds(course, table, leeway))
     inputs = problem.add_variables(steps, guess.inputs, *_input_bounds(course))

@@ -31,7 +31,7 @@ def timed(course: Course, path: Floats, rounding: float, slowness: float) -> Tim
     stations = np.interp(np.arange((len(path) - 1) * POINTS_A_LEG + 1) / POINTS_A_LEG, np.arange(len(path)), corners)
     speeds = _speeds(course, path, stations, rounding, slowness)
     times = np.r_[0.0, np.cumsum(2 * np.diff(stations) / np.maximum(speeds[:-1] + speeds[1:], 1e-9))]
-    before, after = PAUSE * slowness * vehicle.usual_step * ~course.end_velocities.any(axis=1) + 1e-9
+    before, after = np.where(course.end_velocities.any(axis=1), 1e-9, PAUSE * slowness * vehicle.usual_step)
     times = np.r_[0.0, times + before, times[-1] + before + after]
     turn = abs(np.diff(vehicle.attitudes(course.ends), axis=0)).max()
     least = (LEAST_STEPS + STEPS_A_RADIAN * turn) * vehicle.usual_step * slowness

@@ -55,7 +55,7 @@ class Attempt:
 
     def solve(self, problem: Problem) -> Solution:
         """With the other solver if the first fails."""
-        compiles = Model.of(self.course, self.swept).compiles()
+        compiles = Model.of(self.course.vehicle, self.course.integrator, self.course.substeps, self.swept).compiles()
         for solver in dict.fromkeys(solver_order(self.settings.solver)) if compiles else ["ipopt"]:
             solution = SOLVERS[solver](problem, self.budget, ITERATIONS)
             if solution.converged or self.budget.spent:
@@ -86,7 +86,6 @@ class Attempt:
 
     def along_the_route(self) -> Flight | None:
         """The route itself, flown as slowly as it takes to pass the verifier."""
-        self.step = self.settings.step or self.step
         rounding = max(self.route.spare, 0.0) / 4
         for slowness in SLOWNESSES:
             with self.stopwatch.timing("optimize"):
@@ -112,7 +111,8 @@ class Attempt:
             self.course = replace(course, reserve=min(course.reserve + MORE_RESERVE, MOST_RESERVE))
             self.step *= 1.0 if fixed_step else FINER**0.5
         else:  # a large miss comes from a solid that was too far to be paired, and the next round mends it
-            self.allowance += min(1.5 * findings.verdict.shortfalls.max(initial=0.0), ALLOWANCE * (10 if fixed_step else 1))
+            most = ALLOWANCE * (10 if fixed_step else 1)
+            self.allowance += min(1.5 * findings.verdict.shortfalls.max(initial=0.0), most)
             self.step *= 1.0 if fixed_step else FINER**0.5
 
     def _rough(self, rounding: float, slowness: float, count: int) -> FlightMotion | None:

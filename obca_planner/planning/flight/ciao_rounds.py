@@ -53,11 +53,12 @@ def _verified(attempt: Attempt, guess: FlightMotion, settings: CiaoSettings) -> 
     for _ in range(1 + REPAIRS):
         with attempt.stopwatch.timing("optimize"):
             transcription = transcribe(attempt.course, guess)
-            iterates = list(ciao_for(transcription, attempt.allowance, attempt.solve).iterates(settings, attempt.budget))
+            ciao = ciao_for(transcription, attempt.allowance, attempt.solve)
+            iterates = list(ciao.iterates(settings, attempt.budget))
         attempt.iterations += len(iterates)
         motions = [transcription.motion(each.values) for each in iterates if each.feasible][::-1]
         if not motions:
-            attempt.failure = "it does not fit in CIAO's free balls; try planner.method: obca, or a shorter step"
+            attempt.failure = "it does not fit in CIAO's free balls, so try planner.method: obca"
             return None
         if (last := attempt.check(motions[0])).passed:
             return last
@@ -83,4 +84,5 @@ def _without_tail(course: Course, motion: FlightMotion) -> FlightMotion | None:
     count = away.max(initial=0) + math.ceil(SETTLING * course.vehicle.usual_step / motion.durations[0])
     if count >= len(motion.inputs):
         return None
-    return FlightMotion(np.vstack([motion.states[:count], course.ends[1]]), motion.inputs[:count], motion.durations[:count])
+    states = np.vstack([motion.states[:count], course.ends[1]])
+    return FlightMotion(states, motion.inputs[:count], motion.durations[:count])

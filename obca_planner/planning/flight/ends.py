@@ -16,7 +16,7 @@ from obca_planner.planning.flight.settings import substeps_for
 def course_of(scenario: FlightScenario) -> Course:
     vehicle, settings, ends = scenario.vehicle, scenario.planner, _ends(scenario)
     airspace, margin = _airspace(scenario), max(scenario.margin, LEAST_MARGIN)
-    own = np.array([_own_clearance(scenario, airspace, end, state) for end, state in zip(("start", "goal"), ends, strict=True)])
+    own = np.array([_own_clearance(scenario, airspace, end) for end in ("start", "goal")])
     conceded = np.maximum(own - END_SLACK, own / 2)
     return Course(
         vehicle, airspace, ends, vehicle.resting_inputs(ends[1]), margin, own,
@@ -38,16 +38,17 @@ def _ends(scenario: FlightScenario) -> Floats:
 def _airspace(scenario: FlightScenario) -> Airspace:
     vehicle, bounds = scenario.vehicle, None if scenario.bounds is None else np.reshape(scenario.bounds, (2, 3))
     if bounds is not None and len(vehicle.position) == 2:
-        bounds[:, 2] = -FAR, FAR
+        bounds[:, 2] = -FAR, FAR  # a vehicle in the plane has no floor or ceiling
     return Airspace.of(scenario.obstacles, bounds, vehicle.positions(np.array(scenario.start)), vehicle.semi_axes)
 
 
-def _own_clearance(scenario: FlightScenario, airspace: Airspace, end: str, state: Floats) -> float:
-    vehicle, position = scenario.vehicle, scenario.vehicle.positions(state)
+def _own_clearance(scenario: FlightScenario, airspace: Airspace, end: str) -> float:
+    vehicle, state = scenario.vehicle, np.array(getattr(scenario, end))
+    position = vehicle.positions(state)
     point, where = position - airspace.origin, f"the {end} ({', '.join(f'{each:.9g}' for each in position)})"
     if (point < airspace.bounds[0]).any() or (point > airspace.bounds[1]).any():
-        code = "start_outside_map" if end == "start" else "goal_outside_map"
-        raise PlanningError(code, f"{where} is outside the bounds. Check their order, and the frame.")  # type: ignore[arg-type]
+        message = f"{where} is outside the bounds. Check their order, and the frame."
+        raise PlanningError("start_outside_map" if end == "start" else "goal_outside_map", message)
     near = airspace.pairs(point[None], vehicle.attitudes(state[None]), np.array([FAR]))
     clearance = float(near.gaps.min(initial=FAR))
     if clearance < CONTACT and not scenario.planner.least_penetration:

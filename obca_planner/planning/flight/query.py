@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from obca_planner.errors import PlanningError
 from obca_planner.flight.scenario import FlightScenario
 from obca_planner.geometry.airspace import Airspace
 from obca_planner.geometry.solids import Sphere
-from obca_planner.optimization.flight.course import Course, FlightMotion
+from obca_planner.optimization.flight.course import FlightMotion
 from obca_planner.optimization.flight.dynamics import Model
 from obca_planner.planning.flight.attempt import Attempt, Flight
 from obca_planner.planning.flight.ciao_rounds import fly_by_ciao, require_room_for_a_ball, steps_by_spare
@@ -20,77 +19,98 @@ from obca_planner.planning.flight.ends import course_of
 from obca_planner.planning.flight.obca_rounds import fly_by_obca
 from obca_planner.planning.flight.result import FlightResult
 from obca_planner.planning.flight.routes import Route, find_routes, least_intrusive_route, usual_spares
-from obca_planner.planning.flight.settings import refuse_unhonoured
+from obca_planner.planning.flight.settings import refuse_unhonoured, substeps_for
 from obca_planner.planning.task import Stopwatch
 from obca_planner.search.rrt import BATCH, Rrt
+
+OPTIMISING_SHARE = 0.8  # of the time left, so that the search path can still stand in
+CLEAR_SHARE = 0.5  # of the time, for a clear flight when an intrusive one would do
 
 
 def plan_flight(scenario: FlightScenario, cancel: threading.Event | None = None) -> FlightResult:
     refuse_unhonoured(scenario)
-    Budget(math.inf, cancel).raise_if_cancelled()
-    course = course_of(scenario)
-    _compile(course, swept=scenario.planner.method == "obca")
-    return _Query(scenario, course, Budget(scenario.planner.time_limit, cancel)).answer()
+    _compile(scenario)
+    budget = Budget(scenario.planner.time_limit, cancel)
+    budget.raise_if_cancelled()
+    try:
+        return _Query(scenario, budget).answer()
+    finally:
+        budget.raise_if_cancelled()
 
 
 class _Query:
-    def __init__(self, scenario: FlightScenario, course: Course, budget: Budget) -> None:
-        self._scenario, self._course, self._budget, self._stopwatch = scenario, course, budget, Stopwatch()
-        self._settings = scenario.planner
+    def __init__(self, scenario: FlightScenario, budget: Budget) -> None:
+        self._scenario, self._settings, self._budget, self._stopwatch = scenario, scenario.planner, budget, Stopwatch()
+        self._failure = ""  # why the first route led to no flight
+        with self._stopwatch.timing("prepare"):
+            self._course = course_of(scenario)
 
     def answer(self) -> FlightResult:
-        try:
-            return self._staying() or self._flying()
-        finally:
-            self._budget.raise_if_cancelled()
+        if self._settings.least_penetration:
+            result = self._staying() or self._clear_if_soon_found() or self._least_intrusive()
+        else:
+            result = self._staying() or self._clear(self._budget)
+        if result is None:
+            self._budget.raise_if_spent()
+            raise PlanningError("no_path", self._why_not())
+        return result
 
     def _staying(self) -> FlightResult | None:
         """The answer where the vehicle is at the goal already."""
-        course = self._course
-        attempt = self._attempt(Route(course.points(course.ends[:1]), 0.0), course.vehicle.usual_step)
-        flight = attempt.check(FlightMotion(course.ends[:1], np.empty((0, len(course.vehicle.inputs))), np.empty(0)))
+        start, inputs = self._course.ends[:1], np.empty((0, len(self._course.vehicle.inputs)))
+        attempt = self._attempt(Route(self._course.points(start), 0.0), self._budget)
+        flight = attempt.check(FlightMotion(start, inputs, np.empty(0)))
         acceptable = flight.passed or (flight.findings.nearest and self._settings.least_penetration)
         return self._result(attempt, flight, self._settings.method != "search") if acceptable else None
 
-    def _flying(self) -> FlightResult:
-        failure, method = None, self._settings.method
-        for attempt in self._attempts():
+    def _clear(self, budget: Budget) -> FlightResult | None:
+        method = self._settings.method
+        for route, step in self._routes(budget):
             if method != "search":
+                attempt = self._attempt(route, budget.part(OPTIMISING_SHARE), step)
                 if flight := fly_by_obca(attempt) if method == "obca" else fly_by_ciao(attempt, self._scenario.ciao):
                     return self._result(attempt, flight, optimized=True)
-                failure = attempt.failure
+                self._failure = self._failure or attempt.failure
+            attempt = self._attempt(route, budget, self._settings.step)
             if flight := attempt.along_the_route():
                 return self._result(attempt, flight, optimized=False)
-            failure = attempt.failure if method == "search" else failure
-        if self._settings.least_penetration:
-            with self._stopwatch.timing("search"):
-                route = least_intrusive_route(self._course, self._budget)
-            attempt = self._attempt(route, self._course.vehicle.usual_step)
-            if flight := fly_by_obca(attempt, intrusive=True):
-                return self._result(attempt, flight, optimized=True)
-            failure = attempt.failure
-        self._budget.raise_if_spent()
-        raise PlanningError("no_path", self._why_not(failure))
+            self._failure = self._failure or attempt.failure
+        return None
 
-    def _attempts(self) -> Iterator[Attempt]:
-        course = self._course
-        if (course.end_clearances < course.end_margins).any():
-            return
+    def _clear_if_soon_found(self) -> FlightResult | None:
+        if (self._course.end_clearances < self._course.end_margins).any():
+            return None
+        try:
+            return self._clear(self._budget.part(CLEAR_SHARE))
+        except PlanningError as error:
+            if error.code != "timeout":
+                raise
+        return None
+
+    def _least_intrusive(self) -> FlightResult | None:
+        with self._stopwatch.timing("search"):
+            attempt = self._attempt(least_intrusive_route(self._course, self._budget), self._budget)
+        flight, self._failure = fly_by_obca(attempt, intrusive=True), attempt.failure
+        return self._result(attempt, flight, optimized=True) if flight else None
+
+    def _routes(self, budget: Budget) -> Iterator[tuple[Route, float]]:
+        """Each with the length of step that it has room for."""
         if self._settings.method == "ciao":
-            require_room_for_a_ball(course)
-            steps = steps_by_spare(course, self._settings)
+            require_room_for_a_ball(self._course)
+            steps = steps_by_spare(self._course, self._settings)
         else:
-            steps = dict.fromkeys(usual_spares(course), course.vehicle.usual_step)
-        routes = find_routes(course, list(steps), self._budget)
+            steps = dict.fromkeys(usual_spares(self._course), self._course.vehicle.usual_step)
+        routes = find_routes(self._course, list(steps), budget)
         while True:
             with self._stopwatch.timing("search"):
                 route = next(routes, None)
             if route is None:
                 return
-            yield self._attempt(route, steps[route.spare])
+            yield route, steps[route.spare]
 
-    def _attempt(self, route: Route, step: float) -> Attempt:
-        return Attempt(self._course, route, self._settings, self._budget, self._stopwatch, step)
+    def _attempt(self, route: Route, budget: Budget, step: float = 0.0) -> Attempt:
+        step = step or self._course.vehicle.usual_step
+        return Attempt(self._course, route, self._settings, budget, self._stopwatch, step)
 
     def _result(self, attempt: Attempt, flight: Flight, optimized: bool) -> FlightResult:
         return FlightResult(
@@ -99,10 +119,10 @@ class _Query:
             penetration=flight.findings.nearest, iterations=attempt.iterations,
         )  # fmt: skip
 
-    def _why_not(self, failure: str | None) -> str:
-        if failure:
+    def _why_not(self) -> str:
+        if self._failure:
             return (
-                f"the body can get to the goal, but no motion that way passed the checks: {failure}. "
+                f"the body can get to the goal, but no motion that way passed the checks: {self._failure}. "
                 "Check the vehicle's limits, and that it can stop from its start and reach the goal's state."
             )
         other = ", or use planner.method: obca, which needs less room" if self._settings.method == "ciao" else ""
@@ -112,10 +132,11 @@ class _Query:
         )
 
 
-def _compile(course: Course, swept: bool) -> None:
-    """The kernels and the vehicle's blocks, which the time limit does not count."""
-    for integrator in {course.integrator, "rk4"}:
-        Model.of(replace(course, integrator=integrator), swept).compiles()
-    airspace, ends = Airspace.of([Sphere((0, 0, 0), 1)], None, np.zeros(3), np.zeros(3)), np.array([(-2.0, 0, 0), (2, 0, 0)])
+def _compile(scenario: FlightScenario) -> None:
+    """The vehicle's blocks and the kernels, which the time limit does not count."""
+    for integrator in {scenario.planner.integrator, "rk4"}:
+        Model.of(scenario.vehicle, integrator, substeps_for(scenario), scenario.planner.method == "obca").compiles()
+    airspace = Airspace.of([Sphere((0, 0, 0), 1)], None, np.zeros(3), np.zeros(3))
+    ends = np.array([(-2.0, 0, 0), (2, 0, 0)])
     Rrt(airspace, 0.1, 3, Budget(math.inf)).path(ends[0], ends[1], samples=BATCH, seed=0)
     airspace.swept_clearance(ends, 0 * ends, 0.0)

@@ -18,7 +18,7 @@ def refuse_unhonoured(scenario: FlightScenario) -> None:
         raise invalid_input("planner.cost: tracking is for planar vehicles. Remove it, or use planner.method: ciao.")
     for name in _UNUSED[settings.method]:
         if getattr(settings, name) != getattr(defaults, name):
-            raise invalid_input(f"planner.{name} needs planner.method: obca, not {settings.method}. Change one of them.")
+            raise invalid_input(f"planner.{name} needs planner.method: obca, not {settings.method}. Change one.")
     if substeps_for(scenario) > MAX_SUBSTEPS:
         longest = MAX_SUBSTEPS * SUBSTEP * scenario.vehicle.usual_step
         raise invalid_input(f"planner.step is {settings.step:g}, but for this vehicle must be at most {longest:.3g} s.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from obca_planner.flight.trajectory import FlightTrajectory
 from obca_planner.geometry.polyline import points_at
-from obca_planner.geometry.pose import Floats, Ints, wrap_angle
+from obca_planner.geometry.pose import Floats, wrap_angle
 from obca_planner.optimization.flight.course import Course
 from obca_planner.planning.flight.sampling import integrated
 from obca_planner.planning.result import Penetration
@@ -62,7 +62,9 @@ def state_errors(vehicle: Flyer, states: Floats, wanted: Floats) -> Floats:
 
 def _end_faults(course: Course, trajectory: FlightTrajectory) -> list[str]:
     errors = state_errors(course.vehicle, trajectory.states[[0, -1]], course.ends).max(axis=1)
-    return [f"the {end} is missed" for end, error in zip(("start", "goal"), errors, strict=True) if error > END_TOLERANCE]
+    return [
+        f"the {end} is missed" for end, error in zip(("start", "goal"), errors, strict=True) if error > END_TOLERANCE
+    ]
 
 
 def _model_faults(trajectory: FlightTrajectory, slips: Floats) -> list[str]:
@@ -87,21 +89,18 @@ def _clearance(
 ) -> tuple[Floats, float, Penetration]:
     """By how much the margin is missed after each row, the least clearance, and where the miss is worst."""
     vehicle, airspace, count = course.vehicle, course.airspace, fine.shape[1] - 1
-    points, attitudes = course.points(fine), vehicle.attitudes(fine)
+    poses = np.concatenate([course.points(fine), vehicle.attitudes(fine)], axis=2)
     # Between two fine steps the true motion leaves the chord by an eighth of the second difference; allow twice that.
-    oblateness = np.ptp(vehicle.semi_axes)
-    bulges = (_greatest_norm(np.diff(points, 2, axis=1)) + oblateness * _greatest_turn(np.diff(attitudes, 2, axis=1))) / 4
-    jumps = np.linalg.norm(vehicle.positions(slips), axis=1) + oblateness * abs(vehicle.attitudes(slips)).sum(axis=1)
-    poses = np.concatenate([points, attitudes], axis=2)
+    strays = _travels(vehicle, np.diff(poses, 2, axis=1)).max(axis=1) / 4
+    strays[:-1] += _travels(vehicle, np.hstack([vehicle.positions(slips), vehicle.attitudes(slips)]))
     poses = np.vstack([poses[:, :-1].reshape(-1, 6), poses[-1, -1]])
-    turn_reach = 0.0 if airspace.is_ball else 2 * vehicle.semi_axes.max()
-    places = _places(poses, turn_reach)
-    poses, rows = points_at(poses, np.arange(len(poses)), places), (places[:-1] // count).astype(int)
+    places = _cut_into_chords(_travels(vehicle, np.diff(poses, axis=0)))
+    poses, rows = points_at(poses, np.arange(len(poses), dtype=float), places), (places[:-1] // count).astype(int)
     clearances, solids = airspace.swept_clearance(poses[:, :3], poses[:, 3:], course.margin + CHORD)
-    clearances -= (bulges + np.r_[jumps, 0.0])[rows] + turn_reach * abs(np.diff(poses[:, 3:], axis=0)).sum(axis=1) ** 2 / 8
+    turns = abs(np.diff(poses[:, 3:], axis=0)).sum(axis=1)
+    clearances -= strays[rows] + _turning_reach(vehicle) * turns**2 / 8
     required = course.capped_near_ends(poses[:, :3], course.margin, course.end_margins, END_ZONE)
-    misses = np.maximum(required[:-1], required[1:]) - clearances
-    shortfalls = np.zeros(len(trajectory))
+    misses, shortfalls = np.maximum(required[:-1], required[1:]) - clearances, np.zeros(len(trajectory))
     np.maximum.at(shortfalls, rows, misses)
     worst = int(np.where(misses > 0, clearances, np.inf).argmin())
     time = float(np.interp(places[worst] / count, np.arange(len(trajectory)), trajectory.t))
@@ -109,17 +108,17 @@ def _clearance(
     return shortfalls, float(clearances.min()), nearest
 
 
-def _greatest_norm(vectors: Floats) -> Floats:
-    return np.linalg.norm(vectors, axis=2).max(axis=1)
+def _turning_reach(vehicle: Flyer) -> float:
+    """How far a radian of turning moves the body's surface, at most."""
+    return float(vehicle.semi_axes.max()) if np.ptp(vehicle.semi_axes) else 0.0
 
 
-def _greatest_turn(angles: Floats) -> Floats:
-    return abs(angles).sum(axis=2).max(axis=1)
+def _travels(vehicle: Flyer, moves: Floats) -> Floats:
+    """How far each change of position and attitude (..., 6) moves any point of the body's surface, at most."""
+    return np.linalg.norm(moves[..., :3], axis=-1) + _turning_reach(vehicle) * abs(moves[..., 3:]).sum(axis=-1)
 
 
-def _places(poses: Floats, turn_reach: float) -> Floats:
-    """Fractional row numbers of `poses`, which cut the way between them into chords."""
-    moves = np.diff(poses, axis=0)
-    travels = np.linalg.norm(moves[:, :3], axis=1) + turn_reach * abs(moves[:, 3:]).sum(axis=1)
-    counts: Ints = np.maximum(np.ceil(travels / CHORD), 1).astype(np.int64)
-    return np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], np.arange(len(poses)))
+def _cut_into_chords(travels: Floats) -> Floats:
+    """Fractional numbers of poses, with at most CHORD of travel from each to the next."""
+    counts = np.maximum(np.ceil(travels / CHORD), 1)
+    return np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], np.arange(len(travels) + 1))
