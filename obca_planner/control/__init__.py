@@ -13,8 +13,6 @@ from obca_planner.control.settings import CONTROL_PERIOD, FollowerSettings, Simu
 from obca_planner.control.signals import Command, Odometry, from_twist, standstill, to_twist
 from obca_planner.control.simulator import SimulatedVehicle
 
-SimulatedCar = SimulatedVehicle
-
 __all__ = [
     "CONTROL_PERIOD",
     "Command",
@@ -25,7 +23,6 @@ __all__ = [
     "FollowerSettings",
     "Odometry",
     "Progress",
-    "SimulatedCar",
     "SimulatedVehicle",
     "SimulatorSettings",
     "Solve",

@@ -37,7 +37,7 @@ def find_contacts(scenario: Scenario, driven: PlanarTrajectory) -> tuple[Contact
         contacts += [] if time is None else [Contact(time, None, True)]
     if scenario.moving_obstacles:
         twists = [to_twist(Command(*rates), scenario.vehicle) for rates in driven.states[:, 3:].tolist()]
-        moving = (np.abs(twists) > (RESTING_SPEED, RESTING_YAW_RATE)).any(axis=1)
+        moving = np.array([abs(v) > RESTING_SPEED or abs(w) > RESTING_YAW_RATE for v, w in twists])
     for number, obstacle in enumerate(scenario.obstacles):
         if isinstance(obstacle, Moving):
             touching = _gaps(scenario.vehicle, driven.poses, obstacle, driven.t) <= TOUCH

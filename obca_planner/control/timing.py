@@ -45,7 +45,8 @@ def _car_timetable(path: Reference, car: Car, facing: float | None) -> Timetable
     if not path.legs:
         yaw = (facing or 0.0) if path.goal.yaw is None else path.goal.yaw
         return Timetable(np.zeros(1), np.array([[path.goal.x, path.goal.y, yaw, 0.0, 0.0]]), car)
-    times, states = [np.zeros(1)], []
+    times = [np.zeros(1)]
+    states: list[Floats] = []
     for leg in path.legs:
         speed, steering = leg.speed.copy(), np.arctan(car.wheelbase * leg.curvature)
         if states or (leg.times is not None and leg.times[0] > 0):
@@ -119,7 +120,7 @@ def _smoothed(
                  max_reverse_speed=robot.max_reverse_speed)  # fmt: skip
     path = reference.build_reference(table, None, nimble, settings.max_tracking_error / 2)
     goal = path.goal
-    poses = np.vstack([leg.poses for leg in path.legs] or [[(goal.x, goal.y, facing or 0.0)]])
+    poses = np.vstack([leg.poses for leg in path.legs] or [np.array([goal.x, goal.y, facing or 0.0])])
     poses = np.vstack([poses, (*poses[-1, :2], poses[-1, 2] if goal.yaw is None else goal.yaw)])
     poses[:, 2] = np.unwrap(poses[:, 2])
     return poses, goal

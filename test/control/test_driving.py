@@ -14,7 +14,7 @@ from judging import CASES, PAPER_STARTS, needs_shared, verdict
 from oracle import box, clearances
 
 from obca_planner import Circle, DifferentialDrive, Moving, Scenario, load_scenario, plan
-from obca_planner.control import Follower, FollowerSettings, Progress, SimulatedCar, SimulatorSettings, drive
+from obca_planner.control import Follower, FollowerSettings, Progress, SimulatedVehicle, SimulatorSettings, drive
 
 
 @cache
@@ -91,7 +91,7 @@ def test_a_new_plan_from_where_the_car_will_be_is_taken_over(seconds, lead):
 
 def test_with_ackermann_commands_the_wheel_turns_at_a_true_standstill():
     scenario, planned = load_scenario("reverse"), manoeuvre([(2, 0.9, 0.9), (-2, -0.9, -0.9)], start=(-6, 9.5, 0))
-    car = SimulatedCar(scenario.vehicle, scenario.start)
+    car = SimulatedVehicle(scenario.vehicle, scenario.start)
     follower, states = Follower(scenario.vehicle, FollowerSettings(creep_speed=0)), []
     follower.follow(planned.poses, planned.t)
     for tick in range(400):

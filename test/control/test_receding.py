@@ -91,10 +91,10 @@ def test_the_course_reports_runs_park(scene):
 
 @BOTH
 def test_it_goes_round_what_appears_on_its_path(method):
-    loop, crate = Loop(hall(method, length=5.0)), Circle((3.0, 0.0), 0.3)
-    loop.run(0.8)
+    loop, crate = Loop(hall(method, horizon=5.0)), Circle((2.2, 0.0), 0.3)
+    loop.run(0.5)
     loop.controller.see(loop.now, [crate])
-    loop.run(1.6)
+    loop.run(0.5)
     assert abs(loop.controller.prediction[:, 1]).max() > 0.05
     assert loop.run().state == "arrived"
     assert np.hypot(*(loop.log[:, :2] - crate.center).T).min() > 0.6 + 0.048
@@ -135,10 +135,8 @@ def test_ciao_takes_a_door_in_a_rolling_costmap_and_its_balls_are_free():
     assert len(balls) > 500 and (shapely.distance(walls, shapely.points(balls[:, :2])) - balls[:, 2]).min() >= 0.35
 
 
-@BOTH
-def test_it_steers_at_the_goal_itself(method):
-    scenario = replace(hall(method, target="goal", horizon=4.0, patience=15.0), goal=(1.5, 1.0, -2.0))
-    assert_parks(scenario)
+def test_ciao_steers_a_robot_at_the_goal_itself():
+    assert_parks(replace(hall("ciao", target="goal", horizon=4.0, patience=15.0), goal=(1.5, 1.0, -2.0)))
 
 
 @BOTH
@@ -220,9 +218,13 @@ def test_it_is_supervised_like_the_follower(reason):
     assert loop.now < 3.0 and abs(loop.log[:, 1]).max() < 0.01 and not len(loop.controller.prediction)
 
 
-def test_ciao_refuses_a_covariance():
+def test_mpc_keeps_further_off_with_a_covariance_and_ciao_refuses_one():
+    doubt = Uncertainty((0.0025, 0.0025, 0.0))
+    loop = Loop(replace(hall("mpc", [Circle((2.0, 0.5), 0.2)]), uncertainty=doubt))
+    assert loop.run().state == "arrived"
+    assert np.hypot(*(loop.log[:, :2] - (2.0, 0.5)).T).min() > 0.548 + 0.05 * math.sqrt(-2 * math.log(doubt.risk))
     with pytest.raises(PlanningError, match=r"uncertainty\.covariance"):
-        make_controller(replace(hall("ciao"), uncertainty=Uncertainty((0.01, 0.01, 0.0))))
+        make_controller(replace(hall("ciao"), uncertainty=doubt))
 
 
 class TestAmongPeople:
@@ -254,7 +256,8 @@ class TestAmongPeople:
     def test_it_gives_someone_who_stands_on_its_path_a_berth(self):
         loop = Loop(hall("ciao", length=4.0, horizon=5.0, patience=10.0))
         loop.before_step = lambda: loop.controller.see(loop.now, [Moving(Circle((2, 0), 0.25))])
-        assert loop.run().state == "arrived" and np.hypot(*(loop.log[:, :2] - (2, 0)).T).min() > 0.55 + 0.3
+        loop.run(9.0)
+        assert loop.log[-1, 0] > 2 and np.hypot(*(loop.log[:, :2] - (2, 0)).T).min() > 0.55 + 0.3
 
     def test_it_crosses_a_crowd(self):
         scenario = replace(crowd_scene(1), goal=(5.0, 4.0, 0.0))

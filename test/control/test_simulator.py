@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from driving_rig import CAR
 
-from obca_planner.control import Command, SimulatedCar, SimulatorSettings, from_twist, to_twist
+from obca_planner.control import Command, SimulatedVehicle, SimulatorSettings, from_twist, to_twist
 from obca_planner.errors import PlanningError
 from obca_planner.vehicles.car import CarState
 
 
 def simulated(state=(0, 0, 0), **settings):
-    return SimulatedCar(CAR, CarState(*state), SimulatorSettings(**{"command_timeout": 60, **settings}))
+    return SimulatedVehicle(CAR, CarState(*state), SimulatorSettings(**{"command_timeout": 60, **settings}))
 
 
 def after(car, seconds, command=None):

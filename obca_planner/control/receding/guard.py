@@ -21,6 +21,7 @@ from obca_planner.scenario import Scenario
 from obca_planner.vehicles.car import Car
 
 LAGS_TO_REST = 3.0  # time constants, after which a lagging yaw rate counts as none
+CRAWL = 0.03  # s of braking; a vehicle that may go no faster stands instead
 PASSING_TIMES = (0.35, 0.1)  # s of braking from the speed at which someone is passed: by choice, and at least
 FADING_TIME = 8.0  # s without progress, over which the one becomes the other
 
@@ -47,7 +48,8 @@ class Guard:
         speeds, braking = np.maximum(traffic.speeds, self._walking_speed), self._deceleration
         room = traffic.gaps(self._vehicle, pose) - self._margin - speeds * (abs(now - traffic.t) + self._latency)
         closing = speeds + braking * CONTROL_PERIOD
-        return float(((np.sqrt(closing**2 + 2 * braking * room.clip(0.0)) - closing) / braking).min())
+        longest = float(((np.sqrt(closing**2 + 2 * braking * room.clip(0.0)) - closing) / braking).min())
+        return longest if longest >= CRAWL else 0.0
 
     @property
     def _latency(self) -> float:

@@ -16,7 +16,8 @@ from obca_planner.scenario import Scenario
 LEAD = 0.05  # of the vehicle's length, by which the reference may be ahead of the vehicle
 LEAD_TIME = 0.1  # s at top speed, if that is more
 GAIN = 0.02  # of the vehicle's length: so much nearer to the goal is progress
-WELL_WITHIN = 0.5  # of the tolerances
+WITHIN, WELL_WITHIN, SETTLED = 0.9, 0.5, 0.1  # of the tolerances
+LONGEST_SETTLING = 2.0  # s
 DOUBLING_TIME = 0.3  # s, of a weight whose error would stay
 MOST_INSISTENCE = 1e3
 
@@ -47,7 +48,7 @@ class Guidance:
         self._clock = min(clock, timetable.departure_from(self._s + self._lead), self._latest(t))
         self._pace = HURRY if self._clock + ON_TIME < self._latest(t) < math.inf else 1.0
         if self.at_goal or self.has_ended:
-            distance, angle = self.errors(pose)
+            distance, angle = self._errors(pose)
             if (remaining := distance + angle * self._vehicle.length / 2) < self._nearest - GAIN * self._vehicle.length:
                 self._nearest, self._progressed = remaining, t
         elif self._clock > self._furthest + ON_TIME or self._clock < 0:
@@ -62,19 +63,29 @@ class Guidance:
         """Seconds since the vehicle last got any further."""
         return self._updated - self._progressed
 
-    @property
-    def time(self) -> float:
-        """The guide's, at the vehicle's place."""
-        return self.timetable.arrival_at(self._s)
+    def place(self, pose: Pose) -> tuple[float, float, float]:
+        """The distance to the goal, and the offset to the left and the angle from the guide."""
+        time = self.timetable.arrival_at(self._s)
+        x, y, yaw, speed, _ = self.timetable.at(time)
+        _, left, turn = Pose(x, y, yaw).relative(pose)
+        along = 0.0 if self.at_goal else self.timetable.distance_left(time)
+        return max(along, self._errors(pose)[0]), -left if speed < 0 else left, turn
 
-    def errors(self, pose: Pose) -> tuple[float, float]:
+    def is_reached(self, pose: Pose, rest: Pose) -> bool:
+        """Whether a slow vehicle is at the goal, and has no more to gain from a horizon that ends at `rest`."""
+        if not self.has_ended or (misses := self._misses(pose)).max() > WITHIN:
+            return False
+        gain = (misses - self._misses(rest)).max()
+        return bool(gain < SETTLED and misses.max() < WELL_WITHIN + SETTLED) or self.stalled > LONGEST_SETTLING
+
+    def _errors(self, pose: Pose) -> tuple[float, float]:
         """The distance and the angle to the goal."""
         angle = 0.0 if self.guide.goal.yaw is None else abs(wrap_angle(pose.yaw - self.end.yaw))
         return math.dist(pose[:2], self.end[:2]), angle
 
-    def misses(self, pose: Pose) -> Floats:
+    def _misses(self, pose: Pose) -> Floats:
         """Those as shares of their tolerances."""
-        return np.divide(self.errors(pose), (self._settings.position_tolerance, self._settings.heading_tolerance))
+        return np.divide(self._errors(pose), (self._settings.position_tolerance, self._settings.heading_tolerance))
 
     def ahead(self, command: Command, stopping_times: Floats, steps: Floats) -> Floats:
         """The guide's states over the horizon, slowed so that braking from each takes no longer than is given."""
@@ -91,8 +102,8 @@ class Guidance:
         Shunting sideways costs in proportion to the distance, and a squared error falls faster than that. So with any
         fixed weights, a vehicle that cannot move sideways stops short of some last offset.
         """
-        is_near = self.has_ended and self.errors(rest)[0] < self._vehicle.length
-        if is_near and self.misses(rest).max() > WELL_WITHIN:
+        is_near = self.has_ended and self._errors(rest)[0] < self._vehicle.length
+        if is_near and self._misses(rest).max() > WELL_WITHIN:
             self._insistence = min(self._insistence * 2 ** (dt / DOUBLING_TIME), MOST_INSISTENCE)
 
     @property

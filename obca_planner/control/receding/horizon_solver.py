@@ -172,6 +172,7 @@ def _into(scene: Scene, states: Floats) -> Floats:
 
 def _space(scene: Scene, ends: tuple[Pose, Pose]) -> Space:
     """As the planner's, but an end that something has since covered is no reason to keep less clear."""
-    space = space_between(scene, *map(scene.local, ends))
-    start, goal = (end if end.required > 0 else End(end.x, end.y, space.margin, math.inf) for end in space[3:5])
+    space = space_between(scene, scene.local(ends[0]), scene.local(ends[1]))
+    both = space.start, space.goal
+    start, goal = (end if end.required > 0 else End(end.x, end.y, space.margin, math.inf) for end in both)
     return space._replace(start=start, goal=goal)

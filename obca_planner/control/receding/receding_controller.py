@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 
 from obca_planner.control import supervision
 from obca_planner.control.controller import Controller, Solve, Status
-from obca_planner.control.playback import Playback
 from obca_planner.control.receding.guard import Guard
-from obca_planner.control.receding.guidance import WELL_WITHIN, Guidance
+from obca_planner.control.receding.guidance import Guidance
 from obca_planner.control.receding.horizon_solver import Answer, HorizonSolver, Request, Solver
 from obca_planner.control.receding.requests import Asker
 from obca_planner.control.receding.sight import Fixtures, Sight, Traffic
+from obca_planner.control.receding.solution_driver import SolutionDriver
 from obca_planner.control.receding.view import Avoidance, by_free_balls, by_separation
 from obca_planner.control.receding.warming import warm_up
 from obca_planner.control.settings import CONTROL_PERIOD, FollowerSettings
-from obca_planner.control.signals import STANDSTILL, Command, Odometry, clamp, standstill, within_limits
+from obca_planner.control.signals import STANDSTILL, Command, Odometry, to_twist
 from obca_planner.control.supervision import Fault, ObedienceWatch
 from obca_planner.control.timing import Guide, build_guide
 from obca_planner.errors import invalid_input
@@ -32,16 +32,12 @@ from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.shapes import Obstacle
 from obca_planner.optimization import fatrop, ipopt
 from obca_planner.scenario import Scenario, Vehicle
-from obca_planner.vehicles.bicycle import STEERING
-from obca_planner.vehicles.car import Car
+from obca_planner.vehicles.bicycle import SPEED
 
 SOLVE_PERIOD = 2 * CONTROL_PERIOD
 ITERATIONS = 60  # of a solve
 ALLOWANCE_AT_REST = 2.0, 300  # seconds and iterations of a solve while the vehicle stands
 REMEMBERED_SOLVES = 100
-SETTLED = 0.1  # of the tolerances: a vehicle this near to the goal, or to where its horizon ends, has no more to gain
-LONGEST_SETTLING = 2.0  # s
-CRAWL = 0.03  # s of braking; a vehicle that may go no faster stands instead
 
 
 class _Job(NamedTuple):
@@ -70,8 +66,6 @@ class RecedingController(Controller[Vehicle, Guide]):
         self._solver = HorizonSolver(scenario, avoidance or usual_avoidance, solver or usual_solver)
         self._fixtures = Fixtures(scenario, scenario.static_obstacles, scenario.map, scenario.start.pose)
         self._traffic = Traffic(0.0, ())
-        self._job: _Job | None = None
-        self._guidance: Guidance | None = None
         self._equip(scenario)
         self._begin_afresh()
         warm_up(HorizonSolver(scenario, usual_avoidance, usual_solver))
@@ -80,18 +74,20 @@ class RecedingController(Controller[Vehicle, Guide]):
         self._traffic = Traffic(t, tuple(each for each in obstacles if isinstance(each, Moving)))
         standing, known = tuple(each for each in obstacles if not isinstance(each, Moving)), self._fixtures
         if standing != known.obstacles or map is not known.map:
-            self._fixtures = Fixtures(known.template, standing, map, self._whereabouts or known.near)
+            near = Pose(estimate.x, estimate.y, 0.0) if (estimate := self._filter.estimate) else known.near
+            self._fixtures = Fixtures(known.template, standing, map, near)
 
     def step(self, now: float) -> Command:
-        command = super().step(now)
+        command, estimate = super().step(now), self._filter.estimate
         due = not -CONTROL_PERIOD < now - self._asked < SOLVE_PERIOD - CONTROL_PERIOD / 2
-        if self._state == "driving" and self._guidance and not self._finished and due:
-            self._ask(self._guidance, now)
+        if self._state == "driving" and self._guidance and estimate and not self._finished and due:
+            self._ask(self._guidance, estimate, now)
         return command
 
     @property
     def prediction(self) -> Floats:
-        return self._playback.timetable.states[:, :3] if self._playback and self.is_active else np.empty((0, 3))
+        playback = self._driver.playback
+        return playback.timetable.states[:, :SPEED] if playback and self.is_active else np.empty((0, 3))
 
     @property
     def balls(self) -> Floats:
@@ -101,22 +97,17 @@ class RecedingController(Controller[Vehicle, Guide]):
     def _is_under_way(self) -> bool:
         return self._guidance is not None
 
-    @property
-    def _whereabouts(self) -> Pose | None:
-        estimate = self._filter.estimate
-        return Pose(estimate.x, estimate.y, 0.0) if estimate else None
-
     def _equip(self, scenario: Scenario) -> None:
         self._scenario, self._solver = scenario, replace(self._solver, scenario=scenario)
         self._asker, self._guard = Asker(scenario), Guard(scenario, self._response)
         self._fixtures = replace(self._fixtures, template=scenario)
 
     def _begin_afresh(self) -> None:
-        self._guidance = self._job = None
-        self._playback: Playback | None = None
+        self._guidance: Guidance | None = None
+        self._job: _Job | None = None
+        self._driver = SolutionDriver(self._vehicle, self._settings, self._response)
         self._balls = np.empty((0, 3))
         self._asked, self._stopping_time = -math.inf, math.inf
-        self._held_back = 0.0  # rad by which a car's wheel was told to stay short of the solution
         self._answer = Answer(Solve(0.0, 0))
         self._finished = self._is_trusted = False
 
@@ -126,7 +117,8 @@ class RecedingController(Controller[Vehicle, Guide]):
 
     def _expect(self, path: Guide) -> None:
         if self._vehicle != self._scenario.vehicle:
-            self._equip(replace(self._scenario, vehicle=self._vehicle, start=self._scenario.start[:3]))
+            at_rest = self._scenario.start._make((*self._scenario.start.pose, 0.0, 0.0))  # within any limits
+            self._equip(replace(self._scenario, vehicle=self._vehicle, start=at_rest))
         if not self.is_active:
             self._begin_afresh()
 
@@ -140,14 +132,17 @@ class RecedingController(Controller[Vehicle, Guide]):
         self._guidance.join(estimate.pose, now)
         self._watch = ObedienceWatch(self._vehicle, estimate, now, self._settings)
         self._waiting, self._finished = None, False
+        self._driver.configure(self._vehicle, self._settings)
         self._asker.start_again()
 
     def _locate(self, estimate: Odometry, now: float) -> Fault | None:
         """The vehicle may leave the path, but not its own solution."""
         self._pose = self._response.predict(estimate, now + self._response.speed_delay)
-        if not (self._playback and self._playback.pace) or self._state != "driving":
+        self._stopping_time = self._guard.stopping_time(self._traffic, self._pose, now)
+        playback = self._driver.playback
+        if not (playback and playback.pace):
             return None
-        ahead, left, turn = Pose(*self._playback.timetable.at(self._playback.time)[:3]).relative(self._pose)
+        ahead, left, turn = Pose(*playback.timetable.at(playback.time)[:SPEED]).relative(self._pose)
         return supervision.check_tracking(math.hypot(ahead, left), abs(turn), self._settings)
 
     def _drive(self, estimate: Odometry, now: float, dt: float) -> None:
@@ -155,30 +150,25 @@ class RecedingController(Controller[Vehicle, Guide]):
         if not guidance or self._waiting:
             return
         self._collect(guidance, now)
-        self._stopping_time = self._guard.stopping_time(self._traffic, self._pose, now)
         self._finished |= self._has_settled(guidance)
         if fault := self._watch.check(estimate, now, self._response.sent, dt) or self._deadlock(guidance):
             self._halt(fault, blind=False)
         elif self._finished and self._is_at_rest(now):
             self._conclude(supervision.check_goal(guidance.guide.goal, estimate.pose, self._settings))
 
-    def _ask(self, guidance: Guidance, now: float) -> None:
+    def _ask(self, guidance: Guidance, estimate: Odometry, now: float) -> None:
         """For a horizon that starts when the next command takes effect, up to which all is decided."""
-        response, vehicle, estimate = self._response, self._vehicle, self._filter.estimate
-        assert estimate is not None
-        t = now + CONTROL_PERIOD + response.speed_delay
-        pose, turn = response.predict(estimate, t), response.turn_at(t)
-        steering = math.atan(vehicle.wheelbase * turn) + self._held_back if isinstance(vehicle, Car) else turn
-        guidance.update(pose, response.sent.speed, t)
+        t = now + CONTROL_PERIOD + self._response.speed_delay
+        state = self._driver.state_at(estimate, t)
+        guidance.update(Pose(*state[:SPEED].tolist()), state[SPEED], t)
         if self._job:
             return
         self._asked = now
-        if self._stopping_time < CRAWL:
+        if not self._stopping_time:
             self._is_trusted = False
             return
-        state = np.array([*pose, response.sent.speed, steering])
         sight = Sight(self._fixtures, self._traffic, self._guard.berth(guidance.stalled))
-        request = self._asker.request(guidance, t, state, self._playback, self._stopping_time, sight)
+        request = self._asker.request(guidance, t, state, self._driver.playback, self._stopping_time, sight)
         at_rest = self._is_at_rest(now)
         seconds, iterations = ALLOWANCE_AT_REST if at_rest else (self._scenario.controller.time_limit, ITERATIONS)
         solve = partial(self._solver, request, seconds if self._realtime else math.inf, iterations)
@@ -202,7 +192,7 @@ class RecedingController(Controller[Vehicle, Guide]):
         self._asker.note(answer, job.request)
         if answer.solution and not answer.solve.failure:
             elapsed = 0.0 if has_stood else max(now - job.asked - CONTROL_PERIOD, 0.0)
-            self._playback = Playback(answer.solution, self._vehicle, elapsed, Command(*answer.solution.at(elapsed)[3:]))
+            self._driver.take(answer.solution, elapsed)
             self._balls = answer.balls
             guidance.insist(Pose(*answer.solution.states[-1, :3].tolist()), SOLVE_PERIOD)
 
@@ -211,14 +201,10 @@ class RecedingController(Controller[Vehicle, Guide]):
         return now - job.asked > max(self._scenario.controller.time_limit, CONTROL_PERIOD) + CONTROL_PERIOD / 2
 
     def _has_settled(self, guidance: Guidance) -> bool:
-        sent, misses = self._response.sent, guidance.misses(self._pose)
-        if not guidance.has_ended or abs(sent.speed) > 2 * STANDSTILL or misses.max() > 0.9:
+        speed, yaw_rate = to_twist(self._response.sent, self._vehicle)
+        if abs(speed) > 2 * STANDSTILL or abs(yaw_rate) > 4 * STANDSTILL or not len(prediction := self.prediction):
             return False
-        if not isinstance(self._vehicle, Car) and abs(sent.steering) > 4 * STANDSTILL:
-            return False
-        rest = Pose(*self._playback.timetable.states[-1, :3].tolist()) if self._playback else self._pose
-        gain = (misses - guidance.misses(rest)).max()
-        return bool(gain < SETTLED and misses.max() < WELL_WITHIN + SETTLED) or guidance.stalled > LONGEST_SETTLING
+        return guidance.is_reached(self._pose, Pose(*prediction[-1].tolist()))
 
     def _deadlock(self, guidance: Guidance) -> Fault | None:
         stalled, patience = guidance.stalled, self._scenario.controller.patience
@@ -236,36 +222,9 @@ class RecedingController(Controller[Vehicle, Guide]):
         return Fault("blocked", f"The vehicle got no further in {patience:g} s, which is controller.patience.{failure}")
 
     def _wanted(self, now: float, dt: float) -> Command:
-        playback, response, vehicle = self._playback, self._response, self._vehicle
-        if not playback:
-            return standstill(response.sent, vehicle)
-        late = self._job and not self._job.future.done() and self._is_late(self._job, now + CONTROL_PERIOD)
+        late = self._job is not None and self._is_late(self._job, now + CONTROL_PERIOD)
         braking = self._state != "driving" or self._finished or not self._is_trusted or late
-        allowed = 0.0 if self._stopping_time < CRAWL else self._stopping_time
-        pace = 0.0 if braking else min(1.0, playback.pace_to_stop_in(allowed, dt))
-        before = playback.timetable.at(playback.time)[STEERING]
-        speed, steering = playback.advance(dt, pace, response.steering_lag)
-        swing, self._held_back = playback.timetable.at(playback.time)[STEERING] - before, 0.0
-        if not playback.pace or playback.ended:
-            return standstill(response.sent, vehicle)
-        if isinstance(vehicle, Car):
-            speed, steering = self._for_car(speed, steering, swing, vehicle)
-        else:
-            most = allowed * vehicle.max_yaw_acceleration
-            steering = clamp(response.steering_for(steering), -most, most)
-        most = allowed * vehicle.max_acceleration
-        return within_limits(Command(clamp(speed, -most, most), steering), vehicle)
-
-    def _for_car(self, speed: float, steering: float, swing: float, car: Car) -> Command:
-        """A wheel that ramps to its angle and then rests is to be right on average. A Twist turns it only at a speed."""
-        self._held_back = swing * max(1 - abs(swing) / (car.max_steering_rate * CONTROL_PERIOD), 0.0) / 2
-        steering = self._response.steering_for(math.tan(steering - self._held_back) / car.wheelbase)
-        creep, sent = self._settings.creep_speed, self._response.sent
-        if abs(speed) >= creep:
-            return Command(speed, steering)
-        if abs(steering - sent.steering) < 1e-3:
-            return Command(0.0, sent.steering)
-        return Command(math.copysign(creep, speed if car.max_reverse_speed else 1.0), steering)
+        return self._driver.wanted(dt, braking, self._stopping_time)
 
     def _with_place(self, status: Status) -> Status:
         guidance, estimate = self._guidance, self._filter.estimate
@@ -273,9 +232,5 @@ class RecedingController(Controller[Vehicle, Guide]):
             return replace(status, distance_to_goal=self._waiting.timetable.distance_left(0.0), legs=1)
         if not (guidance and estimate):
             return status
-        x, y, yaw, speed, _ = guidance.timetable.at(guidance.time)
-        _, left, turn = Pose(x, y, yaw).relative(estimate.pose)
-        remaining = max(guidance.timetable.distance_left(guidance.time) * (not guidance.at_goal),
-                        guidance.errors(estimate.pose)[0])  # fmt: skip
-        left = -left if speed < 0 else left
+        remaining, left, turn = guidance.place(estimate.pose)
         return replace(status, distance_to_goal=remaining, lateral_offset=left, heading_offset=turn, legs=1)

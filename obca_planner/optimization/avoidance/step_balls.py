@@ -50,8 +50,8 @@ def _ends_block(has_wheelbase: bool) -> Block:
     variables, parameters = ca.SX.sym("variables", 9), ca.SX.sym("parameters", 7)
     *state, acceleration, rate, duration, extra = ca.vertsplit(variables)
     forward, left, wheelbase = ca.vertsplit(parameters[:3])
-    rows = []
-    for x, y, yaw, *_ in state, advance(state, (acceleration, rate, duration), wheelbase if has_wheelbase else None, ca):
+    rows, after = [], advance(state, (acceleration, rate, duration), wheelbase if has_wheelbase else None, ca)
+    for x, y, yaw, *_ in state, after:
         cos, sin = ca.cos(yaw), ca.sin(yaw)
         center = ca.vertcat(x + cos * forward - sin * left, y + sin * forward + cos * left)
         rows.append(overshoot(center, parameters[3:]) + extra)
