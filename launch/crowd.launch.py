@@ -9,7 +9,7 @@ from launch.substitutions import LaunchConfiguration
 from launch import LaunchDescription
 
 ARGUMENTS = {
-    "people": ("8", "How many people walk about"),
+    "people": ("6", "How many people walk about"),
     "go": ("true", "Set off for the far side without waiting for a goal"),
 }
 

@@ -32,6 +32,7 @@ PATIENT = {
     "follower.heading_tolerance": 0.15,
     "follower.max_tracking_error": 1.0,
     "planner.time_limit": 120.0,
+    "controller.time_limit": 2.0,
 }
 NODES = ("planner", "path_follower", "simulator")
 FAR = (100.0, 0.0, 0.0)

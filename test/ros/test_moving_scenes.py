@@ -14,7 +14,6 @@ from obca_planner.geometry.pose import place
 from obca_planner.ros.logic.transforms import nanoseconds
 from obca_planner.ros.messages import grid_message, path_message
 
-UNHURRIED = {**PATIENT, "controller.time_limit": 2.0}
 ROBOT = DifferentialDrive(max_speed=1.5, max_acceleration=2.0)
 
 
@@ -41,7 +40,7 @@ def gaps_to(rig, rows, radius, vehicle):
 def run_scene(rig, scenario, tmp_path):
     save_scenario(scenario, tmp_path / "scene.yaml")
     for name in NODES:
-        rig.start(name, {**UNHURRIED, "scenario": str(tmp_path / "scene.yaml"), "send_goal": True})
+        rig.start(name, {**PATIENT, "scenario": str(tmp_path / "scene.yaml"), "send_goal": True})
     rig.wait_until_ready()
     rig.wait_until_parked(scenario.goal)
     rig.wait_for("planner", "arrived")
@@ -81,7 +80,7 @@ def test_mpc_stops_for_a_costmap_and_a_marker_and_stands_while_its_solves_are_la
         rig.start_all(["path_follower", "simulator"], parameters={"heartbeat.required": False})
         rig.wait_until(lambda: rig.motion and rig.commands, "odometry and commands")
         rig.publish("map", costmap(wall_at=6), topics.latched(), readers=0)
-        assert rig.set("path_follower", {"controller.method": "mpc", "controller.time_limit": 2.0}).successful
+        assert rig.set("path_follower", {"controller.method": "mpc"}).successful
         rig.publish("plan", path_message(straight_path(30)), topics.latched(), readers=3)  # which waits for mpc
         assert_stops_at(6)
         rig.show(box(9.5, 0, 1, 12))
