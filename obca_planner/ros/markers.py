@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
@@ -10,11 +11,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from obca_planner.geometry.pose import Floats, Pose, place
 from obca_planner.geometry.shapes import Circle, Ellipse, Obstacle, Polygon
-from obca_planner.planning.result import PlanResult
-from obca_planner.ros.logic.queries import intrusion
 from obca_planner.ros.messages import pose_message
 from obca_planner.scenario import Vehicle
 from obca_planner.vehicles.car import Car
+
+if TYPE_CHECKING:  # or the follower and the simulator would wait for numba and CasADi
+    from obca_planner.planning import PlanResult
 
 GREY, BLUE, PALE_BLUE = (0.75, 0.75, 0.75, 1.0), (0.2, 0.6, 1.0, 1.0), (0.2, 0.6, 1.0, 0.3)
 ORANGE, GREEN, RED = (1.0, 0.6, 0.1, 1.0), (0.2, 0.8, 0.3, 1.0), (1.0, 0.25, 0.2, 1.0)
@@ -40,7 +42,7 @@ def vehicle_marker(top: Header, vehicle: Vehicle, pose: Pose) -> Marker:
     return marker
 
 
-def plan_markers(top: Header, vehicle: Vehicle, result: PlanResult) -> MarkerArray:
+def plan_markers(top: Header, vehicle: Vehicle, result: "PlanResult") -> MarkerArray:
     trajectory = result.trajectory
     bodies = place(_edges(vehicle.outline), _thinned(trajectory.poses, SWEPT_BODIES))
     search_path = _thinned(result.search_path, SEARCH_POINTS)[:, :2]
@@ -50,7 +52,7 @@ def plan_markers(top: Header, vehicle: Vehicle, result: PlanResult) -> MarkerArr
         _lines(top, "goal", Marker.LINE_LIST, bodies[-1], GREEN, vehicle),
     ]
     if worst := result.penetration:
-        text = f"Not clear: it {intrusion(result, worst)}"
+        text = f"Not clear: {100 * worst.depth:.1f} cm deep" if worst.depth else "Not clear: within the margin"
         markers += _fault(top, vehicle, trajectory.state_at(worst.time).pose, text)
     return _replacing_all(top, markers)
 

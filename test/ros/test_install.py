@@ -48,6 +48,13 @@ def test_a_node_runs_from_a_wheel(from_wheel):
         assert rig.wait_until(lambda: rig.motion, "odometry")
 
 
+def test_the_follower_and_the_simulator_start_without_numba_and_casadi():
+    code = "import sys, obca_planner.ros.path_follower_node, obca_planner.ros.simulator_node; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[2], text=True).split()
+    assert "rclpy" in loaded
+    assert not {"numba", "casadi"} & set(loaded)
+
+
 @pytest.mark.parametrize(
     ("parameters", "complaint"),
     [

@@ -29,6 +29,8 @@ def conflict(
     trajectory, share = result.trajectory, settings.clearance_share
     needed = max(share * min(scenario.margin, result.clearance), LEAST_CLEARANCE)
     here = replace(scenario, start=within_limits(trajectory.state_at(since), scenario.vehicle), obstacles=())
+    if result.penetration:  # it may be of the bounds, which do not change
+        here = replace(here, bounds=None)
     expected = world.around(here, start + since, share * settings.moving_margin)
     times = [first_conflict(replace(expected, obstacles=expected.static_obstacles), trajectory, needed, since)]
     for is_forecast, part in ((True, trajectory), (False, routes.between(trajectory, 0.0, since + settings.foresight))):
