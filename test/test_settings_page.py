@@ -11,6 +11,7 @@ from obca_planner.formats.flight import FLYERS
 from obca_planner.formats.planar import VEHICLES
 from obca_planner.scenario import SETTING_GROUPS, Scenario
 from obca_planner.settings import declared
+from obca_planner.vehicles.custom import CustomVehicle
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 COMMAND = "PYTHONPATH=. python test/test_settings_page.py"
@@ -24,6 +25,7 @@ SECTIONS = (
         (f"Vehicle: {model}", f"With `vehicle: {{model: {model}}}`, or `{kind.__name__}` in Python.", (kind,))
         for model, kind in (VEHICLES | FLYERS).items()
     ),
+    ("Vehicle: your own dynamics", "Keywords of [`CustomVehicle`](flight.md), in Python only.", (CustomVehicle,)),
     (
         "Planning and driving",
         "[Three dimensions](flight.md) have only `margin`, `planner` and `ciao`.",

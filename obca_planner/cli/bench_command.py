@@ -27,7 +27,7 @@ from obca_planner.settings import suggestion
 _OPTIONAL_FLAGS = (*DRIVING_FLAGS, "baseline", "cases", "plot")
 
 
-class _Benchmark(NamedTuple):
+class Benchmark(NamedTuple):
     name: str
     run: Callable[[Bench], Figures]
     tables: Callable[[Figures], list[Table]]
@@ -56,7 +56,7 @@ def run_bench(arguments: Namespace) -> Figures:
     return report
 
 
-def chosen_benchmark(arguments: Namespace) -> _Benchmark:
+def chosen_benchmark(arguments: Namespace) -> Benchmark:
     """Or an error, if there is no such one or it would ignore a flag."""
     benchmark = _benchmark(arguments.target)
     for flag in _given_flags(arguments):
@@ -67,16 +67,16 @@ def chosen_benchmark(arguments: Namespace) -> _Benchmark:
     return benchmark
 
 
-def _benchmark(target: str) -> _Benchmark:
+def _benchmark(target: str) -> Benchmark:
     """A folder wins over an experiment of the same name."""
     if os.path.isdir(target):  # noqa: PTH112 - never raises
-        return _Benchmark(str(Path(target).absolute()), partial(run_folder, Path(target)), plan_tables, DRIVING_FLAGS)
+        return Benchmark(str(Path(target).absolute()), partial(run_folder, Path(target)), plan_tables, DRIVING_FLAGS)
     name, names = target.lower().replace("-", "_"), experiment_names()
     if name not in names:
         hint = suggestion(target, names) or f" The experiments are: {', '.join(names)}."
         raise invalid_input(f"'{target}' is neither a folder nor an experiment.{hint}")
     experiment = load_experiment(name)
-    return _Benchmark(name, experiment.run, experiment.tables, getattr(experiment, "FLAGS", ()))
+    return Benchmark(name, experiment.run, experiment.tables, getattr(experiment, "FLAGS", ()))
 
 
 def _given_flags(arguments: Namespace) -> dict[str, Any]:
