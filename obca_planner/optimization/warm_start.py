@@ -42,7 +42,7 @@ def warm_start(space: Space, route: Route, start: CarState, limits: Limits) -> G
     for first, last in pairwise(cusps):
         leg = Route(route.poses[first : last + 1], route.distances[first:last])
         before = CarState(*states[-1][-1])
-        profile = _profile(leg, before, limits, length) if limits.wheelbase else _robot_profile(leg, before, limits)
+        profile = _car_profile(leg, before, limits, length) if limits.wheelbase else _robot_profile(leg, before, limits)
         marks = _marks(profile, limits, length, LEAST_STEPS_IN_LEG if len(cusps) > 2 else LEAST_STEPS)
         marks = _split_where_tight(space, profile, marks)
         rows = _at(profile.states, profile.times, marks)
@@ -73,7 +73,7 @@ class _Profile(NamedTuple):
     states: Floats
 
 
-def _profile(leg: Route, before: CarState, limits: Limits, body_length: float) -> _Profile:
+def _car_profile(leg: Route, before: CarState, limits: Limits, body_length: float) -> _Profile:
     """The fastest speeds along one leg that leave the wheel time to turn."""
     gear, steps = np.sign(leg.distances[0]), abs(leg.distances)
     along = np.r_[0, np.cumsum(steps)]
@@ -92,8 +92,8 @@ def _profile(leg: Route, before: CarState, limits: Limits, body_length: float) -
 
 def _robot_profile(leg: Route, before: CarState, limits: Limits) -> _Profile:
     """The same for a differential drive. Its way is measured in the time that it would take at full pace."""
-    moves, top_speed = np.column_stack([leg.distances, np.diff(leg.poses[:, 2])]), limits.top_speed(leg.distances.sum())
-    steps = (abs(moves) / (float(top_speed) or limits.speed, limits.steering)).max(axis=1)
+    moves = np.column_stack([leg.distances, np.diff(leg.poses[:, 2])])
+    steps = (abs(moves) / (float(limits.top_speed(leg.distances.sum())), limits.steering)).max(axis=1)
     rates = moves / steps[:, None]  # the speed and the yaw rate at full pace
     accelerations = 1 / (abs(rates) / (limits.acceleration, limits.steering_rate)).max(axis=1)
     # A jump in the yaw rate is spread over the bends to either side, which takes the longer the faster it goes.
@@ -103,7 +103,7 @@ def _robot_profile(leg: Route, before: CarState, limits: Limits) -> _Profile:
     paces, times = _fastest(steps, np.r_[first, caps, 0.0], accelerations)
     speeds, yaw_rates = (np.vstack([rates[:1], rates]) * paces[:, None]).T
     turned = np.diff(np.interp(times + ROBOT_BEND_TIME * np.array([[-0.5], [0.5]]), times, leg.poses[:, 2]), axis=0)[0]
-    yaw_rates[1:-1] = turned[1:-1] / ROBOT_BEND_TIME
+    yaw_rates[1:-1] = np.clip(turned[1:-1] / ROBOT_BEND_TIME, -limits.steering, limits.steering)
     along = np.r_[0, np.cumsum(abs(leg.distances))]
     return _Profile(times, along, np.column_stack([leg.poses, speeds, yaw_rates]))
 

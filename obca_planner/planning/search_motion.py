@@ -60,20 +60,22 @@ def _robot_stop(start: CarState, times: Floats, speeds: Floats, yaw_rates: Float
 
 
 def stop_and_steer(start: CarState, arcs: Floats, limits: Limits) -> Motion:
-    """From rest, drive each arc as fast as the limits allow. The wheel, or a whole robot, turns only while standing."""
+    """From rest, drive each arc as fast as the limits allow. A car turns its wheel only while standing."""
     states, inputs = [start], []
     for curvature, amount in arcs.tolist():
         steering = math.atan(curvature * limits.wheelbase) if limits.wheelbase else 0.0
         if abs(swing := steering - states[-1].steering) > 1e-9:
             inputs.append((0.0, swing / (duration := max(abs(swing) / limits.steering_rate, 0.01)), duration))
             states.append(states[-1]._replace(steering=steering))
-        spins = curvature == SPIN
-        most = (limits.steering, limits.steering_rate) if spins else (limits.top_speed(amount), limits.acceleration)
-        for before, after, duration in _phases(amount, *map(float, most)):
+        # The speed, and a robot's yaw rate, for each unit of the arc that is covered in a second.
+        roll, turn = (0.0, 1.0) if curvature == SPIN else (1.0, 0.0 if limits.wheelbase else curvature)
+        top_rate = 1 / max(roll and 1 / float(limits.top_speed(amount)), abs(turn) / limits.steering)
+        acceleration = 1 / max(roll / limits.acceleration, abs(turn) / limits.steering_rate)
+        for before, after, duration in _phases(amount, top_rate, acceleration):
             x, y, yaw = along_arc(states[-1].pose, curvature, np.array([(before + after) / 2 * duration]))[0]
             push = (after - before) / duration
-            inputs.append((0.0, push, duration) if spins else (push, 0.0, duration))
-            states.append(CarState(x, y, yaw, 0.0, after) if spins else CarState(x, y, yaw, after, steering))
+            inputs.append((roll * push, turn * push, duration))
+            states.append(CarState(x, y, yaw, roll * after, steering + turn * after))
     return Motion(np.array(states, float), np.array(inputs).reshape(-1, 3))
 
 

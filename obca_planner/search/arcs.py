@@ -27,7 +27,7 @@ class Rules(NamedTuple):
     steering_factor: float  # added to each metre at full lock
     steering_change_cost: float  # from straight to full lock, or between driving and spinning
     skin: float  # clearance kept beyond the target wherever the body is tested
-    spin_cost: float = 0.0  # for each radian. A vehicle that has one only spins and drives straight
+    spin_cost: float = 0.0  # for each radian. A vehicle that has one steers by spinning
 
 
 @kernel

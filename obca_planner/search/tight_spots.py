@@ -9,6 +9,7 @@ from obca_planner.kernels import kernel
 from obca_planner.search.arcs import Arc, Rules, follow, free_length
 
 GENTLER_TRIES = 7
+SHARPEST_PEEL = 0.25  # of the greatest curvature, where there is hardly any room to spin
 
 
 @kernel
@@ -48,3 +49,15 @@ def peeling_off(space: Space, rules: Rules, pose: PoseTuple, blocked: Arc, free:
             if free_length(space, rules.skin, pose, (curvature, length)) == length:
                 return curvature, length
     return blocked[0], free
+
+
+@kernel
+def peeling_for_spin(space: Space, rules: Rules, pose: PoseTuple, blocked: Arc, forward: float) -> Arc:
+    """The same in place of a spin, which `blocked` gives as far as it is free. `forward` is that gear's sign."""
+    for gear in range(2 if rules.can_reverse else 1):
+        direction = -forward if gear else forward
+        sharpest = math.copysign(SHARPEST_PEEL * rules.max_curvature, blocked[1]) * direction
+        arc = peeling_off(space, rules, pose, (sharpest, direction), 0.0)
+        if arc[1]:
+            return arc
+    return blocked

@@ -16,7 +16,7 @@ from obca_planner.kernels import kernel
 from obca_planner.search.arcs import SPIN, Arc, Rules, follow, free_length, joint_cost, travel_cost
 from obca_planner.search.containers import ABSENT, ENTRY, heap_size, look_up, new_table, pop, push, store, store_all
 from obca_planner.search.heuristic import Window, cost_and_slope, disc_center
-from obca_planner.search.tight_spots import is_tight, peeling_off
+from obca_planner.search.tight_spots import is_tight, peeling_for_spin, peeling_off
 
 LEVELS = 7  # each halves the cell of the one before
 STEERING_SHARES = (0.0, 1.0, -1.0, 0.5, -0.5)
@@ -156,7 +156,10 @@ def _check(space: Space, rules: Rules, tree: Tree, node: Any) -> bool:
     free = free_length(space, rules.skin, pose_of(parent), outward)
     if free == outward[1]:
         return True
-    if 0 < abs(node.curvature) < rules.max_curvature and abs(free) < 0.1 * abs(node.length):
+    hemmed_in = abs(free) < 0.1 * abs(node.length)
+    if hemmed_in and node.curvature == SPIN:
+        node.curvature, free = peeling_for_spin(space, rules, pose_of(parent), (SPIN, free), tree.time_direction)
+    elif hemmed_in and 0 < abs(node.curvature) < rules.max_curvature:
         node.curvature, free = peeling_off(space, rules, pose_of(parent), outward, free)
     _place(rules, tree, node, (node.curvature, free * tree.time_direction))
     node.estimate = _estimate(space, rules, tree, node)

@@ -65,6 +65,10 @@ def test_every_method_crosses_clutter_and_optimising_saves_time(seed):
     assert ciao == pytest.approx(obca, rel=0.1)
 
 
+def test_a_robot_that_turns_very_slowly_is_optimised():
+    planned(Scenario((0, 0, 0), (4, 0, 2), [Circle((2, 0), 0.3)], vehicle=DifferentialDrive(max_yaw_rate=0.1)), "obca")
+
+
 def test_the_search_path_either_turns_or_drives():
     rows = planned(load_scenario("robot"), "search").trajectory
     assert not (rows.speed * rows.yaw_rate).any()
@@ -107,6 +111,15 @@ def test_a_rolling_robot_does_not_stop_first(method):
     scenario = Scenario((0, 0, 0, 1.0, 0.5), (6, -2, 0), [box(2, -4, 3, -0.8)], vehicle=DifferentialDrive())
     rows = planned(scenario, method).trajectory
     assert rows.speed[rows.t < rows.duration - 2].min() > 0.6
+
+
+@pytest.mark.parametrize("gap", [0.03, 0.053])
+@pytest.mark.parametrize("method", METHODS[:2])
+def test_a_long_robot_peels_off_a_wall_that_it_cannot_turn_beside_and_docks_there_again(method, gap):
+    robot = DifferentialDrive(footprint=LONG, max_reverse_speed=0)
+    walls = [box(-9, 0.3 + gap, 20, 1)]
+    planned(Scenario((0, 0, 0), (9, -2, 0), walls, vehicle=robot), method)
+    planned(Scenario((0, -2, 0), (9, 0, 0), walls, vehicle=robot), method)
 
 
 def test_a_robot_swerves_to_stop_where_it_must_and_says_when_it_cannot():
