@@ -118,8 +118,13 @@ def _smoothed(
     """A rough path as a nimble car would drive it, and then a turn on the spot to the goal's heading."""
     nimble = Car(max(robot.length / 2, 0.1), robot.length / 4, robot.length / 4, max_steering_angle=math.pi / 4,
                  max_reverse_speed=robot.max_reverse_speed)  # fmt: skip
+    goal_yaw = None
+    if table.shape[1] == 2 or not table[:-1, 2].any():  # grid planners leave every orientation but the goal's unset
+        goal_yaw = float(table[-1, 2:].sum()) or None
+        counts = np.ceil(cusps.step_lengths(table) / (robot.length / 4)).clip(1)
+        table = _with_rows_between(table[:, :2], counts)
     path = reference.build_reference(table, None, nimble, settings.max_tracking_error / 2)
-    goal = path.goal
+    goal = path.goal if goal_yaw is None else path.goal._replace(yaw=goal_yaw)
     poses = np.vstack([leg.poses for leg in path.legs] or [np.array([goal.x, goal.y, facing or 0.0])])
     poses = np.vstack([poses, (*poses[-1, :2], poses[-1, 2] if goal.yaw is None else goal.yaw)])
     poses[:, 2] = np.unwrap(poses[:, 2])
@@ -152,8 +157,13 @@ def _subdivided(poses: Floats) -> Floats:
     moves = (steps > cusps.SAME_PLACE) | (turns > 1e-4)
     poses = poses[np.r_[True, moves]]
     counts = np.maximum(np.ceil(turns[moves] / SPIN_STEP), np.clip(np.ceil(steps[moves] / 0.1), 2, 100))
+    return _with_rows_between(poses, counts)
+
+
+def _with_rows_between(table: Floats, counts: Floats) -> Floats:
+    """Each step cut evenly into its count."""
     marks = np.r_[0, np.cumsum(counts)]
-    return np.column_stack([np.interp(np.arange(marks[-1] + 1), marks, column) for column in poses.T])
+    return np.column_stack([np.interp(np.arange(marks[-1] + 1), marks, column) for column in table.T])
 
 
 def _intervals(s: Floats, speed: Floats, acceleration: float) -> Floats:

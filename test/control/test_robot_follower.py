@@ -124,6 +124,12 @@ def test_a_grid_path_is_turned_to_driven_forward_and_turned_from(facing):
     assert distances(rig.log, cells).max() < 0.2 and min(state.speed for state in rig.log) > -0.02
 
 
+def test_a_few_waypoints_are_driven_in_straight_lines():
+    waypoints, rig = [(0, 0), (-2, 0), (-2, 2), (0, 2)], Rig()
+    rig.follower.follow(waypoints)
+    assert rig.run().state == "arrived" and distances(rig.log, waypoints).max() < 0.2
+
+
 def test_one_pose_is_turned_to():
     rig = Rig()
     rig.follower.follow([(0, 0, 2.0)])
