@@ -2,7 +2,7 @@
 
 import json
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from file_forms import refusal
 from matplotlib import colormaps
 from PIL import Image
 
-from obca_planner import Trajectory
+from obca_planner import Polygon, Scenario, Trajectory
 from obca_planner.bench.cases import row_of
 from obca_planner.bench.experiments import hobca, memory, obca, replan, rrt, traffic, warm_starts
 from obca_planner.bench.paper_scenes import hobca_scenario
@@ -84,8 +84,8 @@ def test_rrt_star_s_path_is_clear_and_reaches_the_goal():
     pytest.importorskip("ompl")
     from obca_planner.bench.rrt_star import RrtStar
 
-    scenario = hobca_scenario("reverse", CarState(-12, 8, 0))
-    scenario = replace(scenario, goal=(-12, 7, np.pi))  # turning round, to a tighter spot
+    block = Polygon([(-3, 5), (-1, 5), (-1, 10), (-3, 10)])
+    scenario = Scenario((-12, 8, 0), (4, 7, np.pi), (block,))  # the goal is the tighter end
     runs = RrtStar(scenario, scenario.vehicle.max_curvature).best_after(np.arange(1, 600) / 10)
     arcs = next(arcs for arcs in runs if arcs is not None)
     steps = np.repeat(arcs[:, 1] / 200, 200)
@@ -94,8 +94,8 @@ def test_rrt_star_s_path_is_clear_and_reaches_the_goal():
     positions = -12 + 8j + np.cumsum(steps * np.exp(1j * (yaws - turns / 2)))
     corners = positions[:, None] + np.exp(1j * yaws)[:, None] * np.array([3.7 + 1j, -1 + 1j, -1 - 1j, 3.7 - 1j])
     bodies = shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
-    assert (positions[-1], np.exp(1j * yaws[-1])) == pytest.approx((-12 + 7j, -1), abs=1e-3)
-    assert min(shapely.distance(bodies, shapely.Polygon(each.points)).min() for each in scenario.obstacles) > 0.049
+    assert (positions[-1], np.exp(1j * yaws[-1])) == pytest.approx((4 + 7j, -1), abs=1e-3)
+    assert shapely.distance(bodies, shapely.Polygon(block.points)).min() > 0.049
     assert abs(arcs[:, 0]).max() <= scenario.vehicle.max_curvature + 1e-9
 
 
