@@ -1,12 +1,12 @@
 """All the solids of a scene, in a frame near the start, and what a body's clearance among them is."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from obca_planner.geometry.box_tree import nearby_item, next_leaf
 from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.geometry.rotation import rotation_matrices
 from obca_planner.geometry.solid_distance import Solids, body_gap, gap_along, point_gap, rough_gap, tabulate
@@ -63,7 +63,8 @@ class Airspace:
 
         It is close for poses that are close together, wherever it is below `enough` or is the least of all.
         """
-        ceiling = max(enough, self.distance(positions)[0].min() - self.semi_axes.min())
+        least = self.distance(positions)[0].min() if len(self.solids.kinds) else np.inf
+        ceiling = max(enough, least - self.semi_axes.min())
         middles = [(each[:-1] + each[1:]) / 2 for each in (positions, attitudes)]
         ends, end_shapes, _, _ = self._bodies(positions, attitudes)
         return _sweep(self.solids, ends, end_shapes, *self._bodies(*middles), ceiling)
@@ -88,8 +89,14 @@ def _walls(bounds: Floats) -> list[Box]:
 
 @kernel
 def nearest_solid(solids: Solids, point: Vector) -> tuple[float, Vector]:
-    least, away = FAR, (0.0, 0.0, 0.0)
-    for solid in range(len(solids.kinds)):
+    if not len(solids.kinds):
+        return FAR, (0.0, 0.0, 0.0)
+    (least, away), leaf = point_gap(solids, nearby_item(solids.tree, point), point), -1
+    while True:
+        leaf = next_leaf(solids.tree, leaf, point, least)
+        if leaf < 0:
+            break
+        solid = solids.tree.items[leaf]
         if rough_gap(solids, solid, point) < least:
             gap, normal = point_gap(solids, solid, point)
             if gap < least:
@@ -130,8 +137,12 @@ def _neighbours(
     for row in range(len(positions)):
         for place in range(MAX_NEIGHBOURS):
             found[row, place], gaps[row, place] = -1, reaches[row]
-        worst = 0
-        for solid in range(len(solids.kinds)):
+        worst, leaf = 0, -1
+        while True:
+            leaf = next_leaf(solids.tree, leaf, vector_at(positions, row), gaps[row, worst] + radius)
+            if leaf < 0:
+                break
+            solid = solids.tree.items[leaf]
             gap, normal = _gap_below(solids, solid, positions, shapes, row, radius, is_ball, gaps[row, worst])
             if gap < gaps[row, worst]:
                 found[row, worst], gaps[row, worst] = solid, gap
@@ -149,14 +160,18 @@ def _sweep(
     """The plane that best parts a solid from the body half way has to hold the body at both ends."""
     clearances, culprits = np.empty(len(middles)), np.empty(len(middles), np.int64)
     for row in range(len(middles)):
-        clearances[row], culprits[row] = math.inf, -1
+        clearances[row], culprits[row] = ceiling, -1
         travel = 0.0  # bounds how far any point of the body moves from the middle
         for i in range(3):
             travel += abs(ends[row + 1, i] - ends[row, i])
             for j in range(0 if is_ball else 3):
                 travel += abs(end_shapes[row + 1, i, j] - end_shapes[row, i, j])
-        for solid in range(len(solids.kinds)):
-            limit = min(ceiling, clearances[row]) + travel
+        leaf = -1
+        while True:
+            leaf = next_leaf(solids.tree, leaf, vector_at(middles, row), clearances[row] + travel + radius)
+            if leaf < 0:
+                break
+            solid, limit = solids.tree.items[leaf], clearances[row] + travel
             gap, normal = _gap_below(solids, solid, middles, middle_shapes, row, radius, is_ball, limit)
             if gap < limit:
                 first = gap_along(solids, solid, vector_at(ends, row), matrix_at(end_shapes, row), normal)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from obca_planner.geometry.box_tree import BoxTree, tree_of
 from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.geometry.rotation import rotation_matrices
 from obca_planner.geometry.solids import Box, Ellipsoid, Polyhedron, Solid, Sphere
@@ -48,6 +49,7 @@ class Solids(NamedTuple):
     first_corners: Ints
     faces: Floats
     first_faces: Ints
+    tree: BoxTree
 
     def corners_of(self, solid: int) -> Floats:
         return self.corners[self.first_corners[solid] : self.first_corners[solid + 1]]
@@ -68,14 +70,15 @@ def tabulate(solids: Sequence[Solid], origin: Floats) -> Solids:
     shapes = [each.as_ellipsoid() if isinstance(each, Sphere) else each for each in solids]
     corners = [np.empty((0, 3)) if isinstance(each, Ellipsoid) else each.corners for each in shapes]
     faces = [np.empty((0, 4)) if isinstance(each, Ellipsoid) else each.faces for each in shapes]
-    rotations = [(0.0, 0.0, 0.0) if isinstance(each, Polyhedron) else each.rotation for each in shapes]
+    rotations = np.reshape([(0, 0, 0) if isinstance(each, Polyhedron) else each.rotation for each in shapes], (-1, 3))
+    centers, axes = np.reshape([each.center for each in shapes], (-1, 3)) - origin, rotation_matrices(rotations)
+    extents = np.reshape([_extents(each) for each in shapes], (-1, 3))
+    halves = np.einsum("sda,sa->sd", abs(axes), extents)
     return Solids(
-        np.array([(Box, Polyhedron, Ellipsoid).index(type(each)) for each in shapes], np.int64),
-        np.reshape([each.center for each in shapes], (-1, 3)) - origin,
-        rotation_matrices(np.reshape(rotations, (-1, 3))),
-        np.reshape([_extents(each) for each in shapes], (-1, 3)),
+        np.array([(Box, Polyhedron, Ellipsoid).index(type(each)) for each in shapes], np.int64), centers, axes, extents,
         np.vstack([np.empty((0, 3)), *corners]), np.cumsum([0, *map(len, corners)], dtype=np.int64),
         np.vstack([np.empty((0, 4)), *faces]), np.cumsum([0, *map(len, faces)], dtype=np.int64),
+        tree_of(centers - halves, centers + halves),
     )  # fmt: skip
 
 

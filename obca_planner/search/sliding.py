@@ -3,6 +3,7 @@
 import math
 
 from obca_planner.geometry.airspace import nearest_solid
+from obca_planner.geometry.box_tree import next_leaf
 from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.geometry.solid_distance import Solids, point_gap, rough_gap
 from obca_planner.geometry.vectors import Vector, dot, minus, moved, norm, stretched, unit, vector_at
@@ -20,8 +21,12 @@ NARROW = 4  # radii
 def is_clear(solids: Solids, start: Vector, end: Vector, radius: float) -> bool:
     """Along a line, the distance to a convex solid is convex, so its tangent says how far it is safe to go."""
     length, direction = norm(minus(end, start)), unit(minus(end, start))
-    middle = moved(start, direction, length / 2)
-    for solid in range(len(solids.kinds)):
+    middle, leaf = moved(start, direction, length / 2), -1
+    while True:
+        leaf = next_leaf(solids.tree, leaf, middle, radius + length / 2)
+        if leaf < 0:
+            break
+        solid = solids.tree.items[leaf]
         done = 0.0 if rough_gap(solids, solid, middle) < radius + length / 2 else math.inf
         while done <= length:
             gap, normal = point_gap(solids, solid, moved(start, direction, done))

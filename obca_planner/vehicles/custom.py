@@ -18,6 +18,7 @@ from obca_planner.geometry.solids import Triple
 from obca_planner.settings import setting, suggestion
 from obca_planner.vehicles.flyer import Equations, Flyer
 
+STEPS_A_RADIAN = 8
 MAX_NAMES = 40  # states, and as many inputs
 
 
@@ -90,6 +91,9 @@ class CustomVehicle(Flyer):
     @property
     def usual_step(self) -> float:
         return self.step
+
+    def turning_time(self, angle: float) -> float:
+        return STEPS_A_RADIAN * angle * self.step
 
     def resting_inputs(self, state: Floats) -> Floats:
         from scipy.optimize import least_squares

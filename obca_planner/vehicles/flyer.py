@@ -63,6 +63,10 @@ class Flyer(SettingGroup, ABC):
         """How long an input can be held without losing much of what the vehicle can do, in seconds."""
 
     @abstractmethod
+    def turning_time(self, angle: float) -> float:
+        """Roughly how long it needs to turn by `angle` about its slowest axis, from rest to rest."""
+
+    @abstractmethod
     def resting_inputs(self, state: Floats) -> Floats:
         """The inputs that come nearest to holding it still."""
 

@@ -56,6 +56,10 @@ class FreeFlyer(RigidBody):
         return self.max_force / self.mass
 
     @property
+    def turning_agility(self) -> float:
+        return self.max_torque / max(self.inertia_x, self.inertia_y, self.inertia_z)
+
+    @property
     def peak_acceleration(self) -> float:
         return math.sqrt(3) * self.agility
 

@@ -65,8 +65,12 @@ class Quadrotor(RigidBody):
 
     @property
     def agility(self) -> float:
-        spare_thrust = min(self.max_thrust - self._hover_thrust, self._hover_thrust - self.min_thrust)
-        return min(4 * spare_thrust / self.mass, GRAVITY * math.sin(self.max_tilt))
+        return min(4 * self._spare_thrust / self.mass, GRAVITY * math.sin(self.max_tilt))
+
+    @property
+    def turning_agility(self) -> float:
+        leaning = 2 * self.arm_length / max(self.inertia_x, self.inertia_y)
+        return self._spare_thrust * min(leaning, 4 * self.torque_ratio / self.inertia_z)
 
     @property
     def peak_acceleration(self) -> float:
@@ -83,6 +87,10 @@ class Quadrotor(RigidBody):
     @property
     def _hover_thrust(self) -> float:
         return self.mass * GRAVITY / 4
+
+    @property
+    def _spare_thrust(self) -> float:
+        return min(self.max_thrust - self._hover_thrust, self._hover_thrust - self.min_thrust)
 
 
 def _rates(state: Sequence[Any], thrusts: Sequence[Any], constants: Sequence[Any], maths: Any) -> list[Any]:

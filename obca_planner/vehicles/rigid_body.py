@@ -1,5 +1,7 @@
 """The twelve states of a rigid body, and how they change under a force and a torque."""
 
+import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +22,15 @@ class RigidBody(Flyer):
     inertia_x: float
     inertia_y: float
     inertia_z: float
+    max_turn_rate: float
+
+    @property
+    @abstractmethod
+    def turning_agility(self) -> float:
+        """The angular acceleration that it has about its slowest axis, in rad/s²."""
+
+    def turning_time(self, angle: float) -> float:
+        return angle / self.max_turn_rate + 2.2 * math.sqrt(angle / self.turning_agility)
 
 
 def rigid_body_rates(

@@ -82,6 +82,14 @@ def test_the_dual_value_is_the_signed_distance(formulation, is_ball):
             assert dual_value(*pose, formulation) == pytest.approx(truth, abs=2 * CLOSE)
 
 
+def test_the_tree_finds_the_nearest_of_many():
+    random = np.random.default_rng(0)
+    solids = [Box(*random.uniform((-9, 0.1, -3), (9, 3, 3), (3, 3)).T) for _ in range(200)]
+    points, origin = random.uniform(-10, 10, (300, 3)), np.zeros(3)
+    each = [Airspace.of([solid], None, origin, origin).distance(points)[0] for solid in solids]
+    assert np.array_equal(Airspace.of(solids, None, origin, origin).distance(points)[0], np.min(each, axis=0))
+
+
 def test_a_sweep_sees_a_thin_wall_between_two_clear_poses():
     airspace = Airspace.of([Box((0, 0, 0), (0.001, 2, 2))], None, np.zeros(3), np.zeros(3))
     ends = np.array([(-0.3, 0, 0), (0.7, 0, 0)])

@@ -14,7 +14,6 @@ from obca_planner.optimization.reference_cost import add_reference_cost
 AGILITY_SHARE = 0.9
 POINTS_A_LEG = 24
 LEAST_STEPS = 12
-STEPS_A_RADIAN = 8  # a usual step is about the time that a fifth of a radian takes
 PAUSE = 1  # usual steps at an end at rest, for a vehicle that has to lean before it moves
 EFFORT_WEIGHT = 0.05
 SHAKE = 0.2  # of a range
@@ -34,7 +33,7 @@ def timed(course: Course, path: Floats, rounding: float, slowness: float) -> Tim
     before, after = np.where(course.end_velocities.any(axis=1), 1e-9, PAUSE * slowness * vehicle.usual_step)
     times = np.r_[0.0, times + before, times[-1] + before + after]
     turn = abs(np.diff(vehicle.attitudes(course.ends), axis=0)).max()
-    least = (LEAST_STEPS + STEPS_A_RADIAN * turn) * vehicle.usual_step * slowness
+    least = max(LEAST_STEPS * vehicle.usual_step, vehicle.turning_time(turn)) * slowness
     return TimedPath(times * max(1.0, least / times[-1]), points_at(path, corners, np.r_[0.0, stations, stations[-1]]))
 
 

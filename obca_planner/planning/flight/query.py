@@ -51,8 +51,7 @@ class _Query:
         else:
             result = self._staying() or self._clear(self._budget)
         if result is None:
-            self._budget.raise_if_spent()
-            raise PlanningError("no_path", self._why_not())
+            raise self._error()
         return result
 
     def _staying(self) -> FlightResult | None:
@@ -75,6 +74,8 @@ class _Query:
             if flight := attempt.along_the_route():
                 return self._result(attempt, flight, optimized=False)
             self._failure = self._failure or attempt.failure
+            if budget.spent:
+                break
         return None
 
     def _clear_if_soon_found(self) -> FlightResult | None:
@@ -119,16 +120,20 @@ class _Query:
             penetration=flight.findings.nearest, iterations=attempt.iterations,
         )  # fmt: skip
 
-    def _why_not(self) -> str:
+    def _error(self) -> PlanningError:
         if self._failure:
-            return (
-                f"the body can get to the goal, but no motion that way passed the checks: {self._failure}. "
-                "Check the vehicle's limits, and that it can stop from its start and reach the goal's state."
+            late = f" within planner.time_limit, {self._settings.time_limit:g} s" if self._budget.spent else ""
+            return PlanningError(
+                "timeout" if late else "no_path",
+                f"the body can get to the goal, but no motion that way passed the checks{late}: {self._failure}. "
+                "Check the vehicle's limits, and that it can stop from its start and reach the goal's state.",
             )
+        self._budget.raise_if_spent()
         other = ", or use planner.method: obca, which needs less room" if self._settings.method == "ciao" else ""
-        return (
+        return PlanningError(
+            "no_path",
             f"found no way to the goal that keeps the body {self._scenario.margin:g} m clear of the obstacles. "
-            f"Check that the goal is not walled in, or lower margin{other}."
+            f"Check that the goal is not walled in, or lower margin{other}.",
         )
 
 

@@ -96,7 +96,7 @@ def _clearance(
     poses = np.vstack([poses[:, :-1].reshape(-1, 6), poses[-1, -1]])
     places = _cut_into_chords(_travels(vehicle, np.diff(poses, axis=0)))
     poses, rows = points_at(poses, np.arange(len(poses), dtype=float), places), (places[:-1] // count).astype(int)
-    clearances, solids = airspace.swept_clearance(poses[:, :3], poses[:, 3:], course.margin + CHORD)
+    clearances, solids = airspace.swept_clearance(poses[:, :3], poses[:, 3:], course.margin + CHORD + strays.max())
     turns = abs(np.diff(poses[:, 3:], axis=0)).sum(axis=1)
     clearances -= strays[rows] + _turning_reach(vehicle) * turns**2 / 8
     required = course.capped_near_ends(poses[:, :3], course.margin, course.end_margins, END_ZONE)
