@@ -50,7 +50,7 @@ lint: $(VENV)/.ready-to-test
 
 # Before the tests, or each worker would compile them.
 kernels: $(VENV)/.ready
-	$(BIN)/python -c 'from obca_planner.planning import warm_up; warm_up()'
+	$(BIN)/python -m obca_planner plan robot
 
 benchmark-ros: $(VENV)/.ready
 	$(BIN)/python -m obca_planner.ros.benchmark
