@@ -1,6 +1,5 @@
 """OBCA: build the problem around a warm start, solve it, and tighten it where a check fails."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,8 +60,8 @@ class Obca:
 
     def solve(self, solver: str, budget: Budget, max_iterations: int) -> Motion | None:
         """None if the solver did not converge."""
-        solve = partial(SOLVERS[solver], budget=budget, max_iterations=max_iterations)
-        return solve_corrected(self.transcription(), self._setup.scheme.integrator, solve)
+        solve, integrator = SOLVERS[solver], self._setup.scheme.integrator
+        return solve_corrected(self.transcription(), integrator, lambda problem: solve(problem, budget, max_iterations))
 
     def is_held_back(self, motion: Motion) -> bool:
         """Whether a solution lies at the edge of its leeway, so that another solve from it may gain more."""

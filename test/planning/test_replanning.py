@@ -42,7 +42,7 @@ def test_a_small_change_needs_no_search(scenario, previous, change):
 def test_a_plan_that_is_still_clear_is_kept_and_one_that_is_not_is_mended(scenario, previous):
     far = replace(scenario, obstacles=[*scenario.obstacles, box(15, 5, 16, 6)])
     assert patiently(far, previous).trajectory.poses == pytest.approx(previous.trajectory.poses, abs=1e-5)
-    near = replace(scenario, obstacles=[*scenario.obstacles, box(-3.1, 3, -2.9, 4)])
+    near = replace(scenario, obstacles=[*scenario.obstacles, box(-3.1, 2.5, -2.85, 5)])
     assert least_clearance(near, previous.trajectory) < 0.05
     assert_drivable(near, patiently(near, previous).trajectory)
 
