@@ -121,7 +121,7 @@ def _refuges(task: Task, direct: Checked) -> Iterator[Pose]:
     taken = [task.start.pose]
     for row in np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]:
         pose = Pose(*poses[row].tolist())
-        if all(math.dist(pose[:2], each[:2]) > length / 2 for each in taken) and task.scene.clearance(pose, 1):
+        if all(math.dist(pose[:2], each[:2]) > length / 2 for each in taken) and task.scene.clearance(pose, 1.0):
             yield pose
             taken.append(pose)
             if len(taken) > REFUGES:
