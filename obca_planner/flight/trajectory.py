@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obca_planner.errors import invalid_input
 from obca_planner.geometry.pose import Floats
 from obca_planner.trajectory import write_columns
 from obca_planner.vehicles.flyer import Flyer
@@ -20,8 +21,12 @@ class FlightTrajectory:
     inputs: Floats
 
     def __post_init__(self) -> None:
-        for name in ("t", "states", "inputs"):
+        rows, vehicle = np.size(self.t), self.vehicle
+        shapes = {"t": (rows,), "states": (rows, len(vehicle.states)), "inputs": (rows, len(vehicle.inputs))}
+        for name, shape in shapes.items():
             table = np.array(getattr(self, name), dtype=float)
+            if table.shape != shape or not rows:
+                raise invalid_input(f"a trajectory's {name} has the shape {table.shape}, but needs a row for each t.")
             table.flags.writeable = False
             object.__setattr__(self, name, table)
 

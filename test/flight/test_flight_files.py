@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from obca_planner import Box, Ellipsoid, FlightScenario, PlanningError, Polyhedron, load_scenario, save_scenario
+from obca_planner import (
+    Box,
+    Ellipsoid,
+    FlightScenario,
+    FlightTrajectory,
+    PlanningError,
+    Polyhedron,
+    Quadrotor,
+    load_scenario,
+    save_scenario,
+)
 from obca_planner.cli import main
 
 TEXT = """\
@@ -69,6 +79,7 @@ def test_a_mistake_is_named_with_its_line(tmp_path, old, new, line, words):
         lambda: FlightScenario((0, 0, 0), (1, 1, 1), [(0, 0, 0)]),
         lambda: FlightScenario((0, 0, 0), (1e5, 1, 1)),
         lambda: FlightScenario((0, 0, 0), {"x": 1}),
+        lambda: FlightTrajectory(Quadrotor(), [0, 1], np.zeros((2, 3)), np.zeros((2, 4))),
         lambda: FlightScenario((0, 0, 0), (1, 1, 1), vehicle="quadrotor"),
     ],
 )

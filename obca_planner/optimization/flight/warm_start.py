@@ -11,7 +11,7 @@ from obca_planner.optimization.flight.course import Course, FlightMotion, checke
 from obca_planner.optimization.flight.transcription import FIXED, FlightTranscription, transcribe
 from obca_planner.optimization.reference_cost import add_reference_cost
 
-AGILITY_SHARE = 0.9
+BOLDNESS = 1.2  # times the agility. CIAO gains only a ball's width an iteration, so a guess had better be too quick
 POINTS_A_LEG = 24
 LEAST_STEPS = 12
 PAUSE = 1  # usual steps at an end at rest, for a vehicle that has to lean before it moves
@@ -38,7 +38,7 @@ def timed(course: Course, path: Floats, rounding: float, slowness: float) -> Tim
 
 
 def _speeds(course: Course, path: Floats, stations: Floats, rounding: float, slowness: float) -> Floats:
-    acceleration = AGILITY_SHARE * course.vehicle.agility / slowness**2
+    acceleration = BOLDNESS * course.vehicle.agility / slowness**2
     squares = np.full(len(stations), (course.top_speed / slowness) ** 2)
     directions = np.diff(path, axis=0) / np.diff(stations_of(path))[:, None]
     half_cosines = np.sqrt(np.clip((1 + (directions[:-1] * directions[1:]).sum(axis=1)) / 2, 0, 1 - 1e-9))

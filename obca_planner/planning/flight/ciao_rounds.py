@@ -50,7 +50,7 @@ def fly_by_ciao(attempt: Attempt, settings: CiaoSettings) -> Flight | None:
 
 
 def _verified(attempt: Attempt, guess: FlightMotion, settings: CiaoSettings) -> Flight | None:
-    for _ in range(1 + REPAIRS):
+    for repairs in range(1 + REPAIRS):
         with attempt.stopwatch.timing("optimize"):
             transcription = transcribe(attempt.course, guess)
             ciao = ciao_for(transcription, attempt.allowance, attempt.solve)
@@ -62,7 +62,7 @@ def _verified(attempt: Attempt, guess: FlightMotion, settings: CiaoSettings) -> 
             return None
         if (last := attempt.check(motions[0])).passed:
             return last
-        if attempt.budget.spent:
+        if attempt.budget.spent or repairs == REPAIRS:
             return next((flight for flight in map(attempt.check, motions[1:CHECKED_ITERATES]) if flight.passed), None)
         attempt.take_more_care(last.findings, fixed_step=True)
         guess = last.motion
