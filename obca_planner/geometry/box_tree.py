@@ -18,7 +18,8 @@ class BoxTree(NamedTuple):
 
 
 def tree_of(lows: Floats, highs: Floats) -> BoxTree:
-    boxes, skips, items = [], [], []
+    boxes: list[list[float]] = []
+    skips, items = [], []
     waiting = [np.arange(len(lows))] if len(lows) else []
     while waiting:
         members = waiting.pop()

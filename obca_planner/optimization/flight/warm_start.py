@@ -12,6 +12,7 @@ from obca_planner.optimization.flight.transcription import FIXED, FlightTranscri
 from obca_planner.optimization.reference_cost import add_reference_cost
 
 BOLDNESS = 1.2  # times the agility. CIAO gains only a ball's width an iteration, so a guess had better be too quick
+CATCHING_UP = 0.2  # of the time spent speeding up and braking, which is left at the goal for a vehicle that lags
 POINTS_A_LEG = 24
 LEAST_STEPS = 12
 PAUSE = 1  # usual steps at an end at rest, for a vehicle that has to lean before it moves
@@ -30,7 +31,9 @@ def timed(course: Course, path: Floats, rounding: float, slowness: float) -> Tim
     stations = np.interp(np.arange((len(path) - 1) * POINTS_A_LEG + 1) / POINTS_A_LEG, np.arange(len(path)), corners)
     speeds = _speeds(course, path, stations, rounding, slowness)
     times = np.r_[0.0, np.cumsum(2 * np.diff(stations) / np.maximum(speeds[:-1] + speeds[1:], 1e-9))]
-    before, after = np.where(course.end_velocities.any(axis=1), 1e-9, PAUSE * slowness * vehicle.usual_step)
+    pause = PAUSE * slowness * vehicle.usual_step
+    catching_up = CATCHING_UP * min(times[-1], 2 * course.top_speed / vehicle.agility)
+    before, after = np.where(course.end_velocities.any(axis=1), 1e-9, (pause, pause + catching_up))
     times = np.r_[0.0, times + before, times[-1] + before + after]
     turn = abs(np.diff(vehicle.attitudes(course.ends), axis=0)).max()
     least = max(LEAST_STEPS * vehicle.usual_step, vehicle.turning_time(turn)) * slowness

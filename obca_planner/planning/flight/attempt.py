@@ -24,7 +24,7 @@ SLOWNESSES = (1.0, 1.5, 2.5, 5.0)
 ALLOWANCE = 0.002  # m
 MORE_RESERVE, MOST_RESERVE = 0.06, 0.6
 FINER = 0.7
-HURRY = 0.8  # the least share of its time that a route may be squeezed into
+HURRY = 0.75  # the least share of its time that a route may be squeezed into
 
 
 class Flight(NamedTuple):
