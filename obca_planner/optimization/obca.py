@@ -40,6 +40,7 @@ class Setup(NamedTuple):
     soft: bool = False  # whether clearance may be given up
     resumed: bool = False  # whether the warm start is an earlier optimum
     rough: bool = False  # whether the limits have a reserve, which takes up what a quicker solve misses
+    time_tolerance: float = 0.0  # s by which the vehicle may be early or late, and still miss what moves
 
 
 class Obca:
@@ -90,7 +91,7 @@ class Obca:
             track_goal(transcription, setup.tracking)
         spread = setup.surroundings.spread
         doubt = 0.0 if spread is None else np.sqrt(spread.diagonal()) @ (1, 1, setup.space.body.reach)
-        demands = Demands(self._targets, self._reaches + doubt, self._thorough)
+        demands = Demands(self._targets, self._reaches + doubt, self._thorough, setup.time_tolerance)
         keep_clear(transcription, setup.surroundings, demands, setup.formulation, setup.soft)
         return transcription
 

@@ -20,6 +20,7 @@ SMEAR = 0.1  # of the body's width, by which uneven motion may swell a near piec
 SAMPLES = 25  # of a motion, over one step and its leeway
 OUTER_FACES = 7  # of the polygon around an uneven motion
 EVEN = 1e-6  # m
+_CENTER = np.array([[0.0], [0.0], [1.0]])  # that row of an oval
 
 
 class Schedule(NamedTuple):
@@ -28,12 +29,13 @@ class Schedule(NamedTuple):
     begins: Floats
     ends: Floats
     leeways: Floats
+    tolerance: float = 0.0  # s by which the vehicle may be early or late when it drives them
 
     def samples(self) -> Floats:
         return np.linspace(self.begins - self.leeways, self.ends + self.leeways, SAMPLES, axis=1)
 
     def only(self, steps: Ints) -> "Schedule":
-        return Schedule(*(column[steps] for column in self))
+        return Schedule(self.begins[steps], self.ends[steps], self.leeways[steps], self.tolerance)
 
 
 def time_leeways(movers: tuple[Mover, ...], positions: Floats, times: Floats, reach: float, width: float) -> Floats:
@@ -73,9 +75,25 @@ def mover_pieces(mover: Mover, sweeps: Sweeps, reaches: Floats, schedule: Schedu
     corners[:, corners.shape[1] // 2 :] -= (drifts * (schedule.ends - schedule.begins)[:, None])[:, None]
     for part in mover.parts:
         if (even := smears <= EVEN).any():
-            yield _exact(part, frames[even, 0], steps[even], corners[even], drifts[even])[0]
+            pieces = _exact(part, frames[even, 0], steps[even], corners[even], drifts[even])[0]
+            yield _blurred(pieces, schedule.tolerance)
         if not even.all():
-            yield _smeared(part, frames[~even], steps[~even], corners[~even], drifts[~even])
+            pieces = _smeared(part, frames[~even], steps[~even], corners[~even], drifts[~even])
+            yield _blurred(pieces, schedule.tolerance)
+
+
+def _blurred(pieces: Pieces, seconds: float) -> Pieces:
+    """With each also where it is that much earlier and later."""
+    moved = pieces.drifts * seconds
+    if not moved.any():
+        return pieces
+    shifts, oval_shifts = np.insert(moved[pieces.owners], 2, 0.0, axis=1), moved[pieces.oval_owners, None] * _CENTER
+    return pieces._replace(
+        owners=np.tile(pieces.owners, 2),
+        vertices=np.vstack([pieces.vertices + shifts, pieces.vertices - shifts]),
+        oval_owners=np.tile(pieces.oval_owners, 2),
+        ovals=np.vstack([pieces.ovals + oval_shifts, pieces.ovals - oval_shifts]),
+    )
 
 
 def _gaps(sweeps: Sweeps, centers: Floats, radii: Floats | float) -> Floats:

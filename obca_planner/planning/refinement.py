@@ -20,6 +20,7 @@ ITERATIONS = 200
 TRIAL_ITERATIONS = 40  # for a guess that may well lead to no solution
 PRUNING_ITERATIONS = 25  # a leg that can be spared shows it sooner than this
 SHUFFLE_LEG, SHORT_LEG, VANISHED_LEG = 0.2, 0.05, 0.003  # of the body's length
+TIME_TOLERANCE = 0.25  # s by which a follower may be early or late, and still miss what moves
 ROUGH_RESERVE = 0.05
 LONG_SHUFFLE = 6  # legs
 PRUNINGS = 4
@@ -78,7 +79,8 @@ class Refiner:
         task, settings = self.task, self.task.settings
         scheme = Scheme() if settings.step else Scheme(settings.integrator)
         rough = settings.reserve >= ROUGH_RESERVE and task.limits.steering < Limits.of(task.vehicle, 0.0).steering
-        return Setup(task.space, task.surroundings, task.limits, settings.formulation, scheme, rough=rough)
+        setup = Setup(task.space, task.surroundings, task.limits, settings.formulation, scheme)
+        return setup._replace(rough=rough, time_tolerance=TIME_TOLERANCE)
 
     def optimizer(self, guess: GearedMotion, caution: float = 1.0) -> Obca:
         return Obca(self.setup, guess, caution)

@@ -6,7 +6,11 @@ is the earliest arrival.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from functools import reduce
+from itertools import islice
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +72,11 @@ class Timing(NamedTuple):
         return Motion.through(states, np.diff(marks))
 
 
-def earliest_timing(task: Task, nominal: Checked, spacing: float) -> Timing | None:
-    """None if no timing is clear. The body and the movers are looked at whenever they have moved by `spacing`."""
+def earliest_timing(task: Task, nominal: Checked, spacing: float, tolerance: float) -> Timing | None:
+    """None if no timing is clear when driven up to `tolerance` early or late.
+
+    The body and the movers are looked at whenever they have moved by `spacing`.
+    """
     columns, rows = _rate_columns(task.limits.wheelbase), nominal.trajectory
     limits = np.array([task.limits.acceleration, task.limits.steering_rate])[: len(columns)]
     stopping = 1.05 * float((abs(rows.states[:, columns]).max(axis=0) / limits).max())
@@ -84,7 +91,7 @@ def earliest_timing(task: Task, nominal: Checked, spacing: float) -> Timing | No
     rolling = values[0].any()
     history = [[int(level == levels or not rolling) for level in range(levels + 1)]]
     frees: list[list[int]] = []
-    for blocked in _blocked_places(task, nominal, places, tick, spacing):
+    for blocked in _widened(_blocked_places(task, nominal, places, tick, spacing), math.ceil(tolerance / tick)):
         frees.append(_free_runs(blocked, 2 * levels))
         reached = [0] * (levels + 1)
         for (before, after), allowed in moves.items():
@@ -121,6 +128,14 @@ def _moves(values: Floats, unit: float, levels: int, limits: Floats) -> dict[tup
 
 def _bits(flags: NDArray[np.bool_]) -> int:
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
+def _widened(blocked: Iterator[int], ticks: int) -> Iterator[int]:
+    """Each with what is blocked that many ticks before and after it."""
+    window = deque(islice(blocked, ticks), maxlen=2 * ticks + 1)
+    for places in blocked:
+        window.append(places)
+        yield reduce(or_, window)
 
 
 def _free_runs(blocked: int, longest: int) -> list[int]:

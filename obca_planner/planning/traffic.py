@@ -4,14 +4,18 @@ import math
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from obca_planner.errors import PlanningError
 from obca_planner.planning.detours import first_meeting, ways_around, ways_aside
-from obca_planner.planning.refinement import Refiner
+from obca_planner.planning.refinement import TIME_TOLERANCE, Refiner
 from obca_planner.planning.retiming import Timing, earliest_timing
-from obca_planner.planning.task import Finder, Manoeuvre, Task
+from obca_planner.planning.task import Checked, Finder, Manoeuvre, Task
+from obca_planner.planning.walking import walk_past
 from obca_planner.vehicles.bicycle import Motion
 
-SPACINGS = (0.06, 0.015)  # of the body's width; the finer is for a mover that passes close to an end
+# Spacings in widths of the body, and tolerances. The second is for a mover that leaves little room.
+CARE = ((0.06, TIME_TOLERANCE), (0.015, 0.0))
 PATIENCE, PATIENCE_SHARE = 3.0, 0.25  # s, and of the time with no mover: a delay that is not worth a detour
 SETTLINGS = 4
 BRIEF_SEARCH = 8  # checkpoints, for a detour where waiting would do
@@ -20,6 +24,7 @@ BRIEF_SEARCH = 8  # checkpoints, for a detour where waiting would do
 class _Timed(NamedTuple):
     manoeuvre: Manoeuvre
     timing: Timing | None  # None where it needed none
+    tolerance: float = 0.0
 
     @property
     def duration(self) -> float:
@@ -64,20 +69,32 @@ def _require_goal_left_free(task: Task) -> None:
 
 
 def _timed(task: Task, nominal: Manoeuvre) -> _Timed | None:
-    if (checked := task.check(nominal.checked.motion)).passed:
-        return _Timed(nominal._replace(checked=checked), None)
-    for spacing in SPACINGS:
+    """With room for a vehicle that is a little early or late, if there is any."""
+    untimed = task.check(nominal.checked.motion)
+    for spacing, tolerance in CARE:
+        if untimed.passed and _tolerates(task, untimed, tolerance):
+            return _Timed(nominal._replace(checked=untimed), None)
         with task.stopwatch.timing("search"):
-            timing = earliest_timing(task, nominal.checked, spacing * 2 * task.space.body.half_width)
+            timing = earliest_timing(task, nominal.checked, spacing * 2 * task.space.body.half_width, tolerance)
         if timing and (checked := task.check(timing.exact(task.limits.wheelbase))).passed:
-            return _Timed(nominal._replace(checked=checked), timing)
+            return _Timed(nominal._replace(checked=checked), timing, tolerance)
     return None
+
+
+def _tolerates(task: Task, checked: Checked, tolerance: float) -> bool:
+    rows, space = checked.trajectory, task.space
+    required = np.full(len(rows) - 1, min(space.start.required, space.goal.required))
+    return not tolerance or not any(
+        walk_past(mover, space.body, rows.t + shift, rows.poses, required, np.inf)[0].any()
+        for mover in task.surroundings.movers for shift in (-tolerance, tolerance)
+    )  # fmt: skip
 
 
 def _smoothed(task: Task, timed: _Timed) -> Manoeuvre:
     if timed.timing and timed.manoeuvre.optimized and task.settings.method == "obca":
         refiner = Refiner(task, Motion.standing(task.start))
-        checked = refiner.settle(timed.timing.guess(task.limits.wheelbase), refiner.setup, SETTLINGS)
+        setup = refiner.setup._replace(time_tolerance=timed.tolerance)
+        checked = refiner.settle(timed.timing.guess(task.limits.wheelbase), setup, SETTLINGS)
         task.budget.raise_if_cancelled()
         if checked and checked.trajectory.duration < timed.duration + PATIENCE:
             return timed.manoeuvre._replace(checked=checked)

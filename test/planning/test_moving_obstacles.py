@@ -35,6 +35,12 @@ def test_it_yields_to_a_walker_in_a_lane(settings):
     assert_drivable(LANE, result.trajectory)
 
 
+@pytest.mark.parametrize("lateness", [-0.2, 0.2])
+def test_a_follower_may_be_a_little_early_or_late(lateness):
+    trajectory = clear_plan(ROAD, WALKER)[0].trajectory
+    assert clearances_in_time(replace(ROAD, obstacles=[WALKER.since(lateness)]), trajectory).min() >= 0.05
+
+
 def test_it_waits_for_as_long_as_the_way_is_barred():
     gate = Moving(box(-0.1, -2, 0.1, 2), poses=[(25, 10, 0, 0), (27, 10, 5, 0)])
     trajectory = clear_plan(LANE, gate)[0].trajectory

@@ -5,6 +5,7 @@ Aᵀλ = n, and exactly that far for the best one. K is the standard cone for a 
 {c + Mz : |z| ≤ 1} it is the second-order cone, and the condition reads λ₁ = Mᵀn, λ₀ ≥ |λ₁|, bᵀλ = λ₀ + cᵀn.
 """
 
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import casadi as ca
 import numpy as np
 
 from obca_planner.geometry.pose import Floats, Ints
-from obca_planner.optimization.problem import Problem
+from obca_planner.optimization.problem import Block, Problem
 
 ROUNDING = 1e-5  # m; keeps a norm smooth at zero
 
@@ -86,3 +87,10 @@ class ConvexSets(NamedTuple):
         multipliers = np.zeros((count, faces))
         np.put_along_axis(multipliers, meetings[best], weights[np.arange(count), best].clip(0), axis=1)
         return multipliers
+
+
+@cache
+def norm_block(dimensions: int) -> Block:
+    """|Aᵀλ|², which is at most 1 for a distance and exactly 1 for a signed distance."""
+    normal = ca.SX.sym("normal", dimensions)
+    return Block.of("norm", normal, ca.SX(0, 1), [ca.sumsqr(normal)])

@@ -24,7 +24,7 @@ from obca_planner.optimization.avoidance.body_side import (
     line_parameters,
     steadying_block,
 )
-from obca_planner.optimization.avoidance.cones import ConvexSets, Form
+from obca_planner.optimization.avoidance.cones import ConvexSets, Form, norm_block
 from obca_planner.optimization.pieces import SWING, Pieces
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
@@ -46,7 +46,7 @@ def _separate(transcription: Transcription, pairs: Pairs, least_norm: float) -> 
     guess = np.column_stack([normals, sum(pairs.extents(transcription)) / 2])
     lines = problem.add_variables(pieces.steps, guess, -np.inf, np.inf)
     problem.add(steadying_block(3), lines, guess)
-    problem.add(_norm_block(), lines[:, :2], 0.0, least_norm, 1.0)
+    problem.add(norm_block(2), lines[:, :2], 0.0, least_norm, 1.0)
     for owners, sets, radii in _convex_sets(pieces):
         multipliers = sets.add_multipliers(problem, pieces.steps[owners], normals[owners])
         variables = np.column_stack([lines[owners], pairs.room[owners], multipliers])
@@ -104,12 +104,6 @@ def _wedge(points: Floats, angle: float) -> tuple[Floats, Floats]:
     angles = angle + np.array([-SWING, *turns, SWING])
     normals = np.column_stack([np.cos(angles), np.sin(angles)])
     return normals, (points @ normals.T).max(axis=0)
-
-
-@cache
-def _norm_block() -> Block:
-    normal = ca.SX.sym("normal", 2)
-    return Block.of("norm", normal, ca.SX(0, 1), [ca.sumsqr(normal)])
 
 
 @cache

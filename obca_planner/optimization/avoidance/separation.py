@@ -20,11 +20,12 @@ FORMULATIONS = {"planes": planes.separate, "distance": duals.distance, "signed_d
 
 
 class Demands(NamedTuple):
-    """A value for each step."""
+    """The arrays have a value for each step."""
 
     targets: Floats  # the clearance to keep
     reaches: Floats  # beyond the target, within which obstacles are in the problem
     thorough: NDArray[np.bool_]  # whether every corner is held to each line, and not only those that face it
+    time_tolerance: float = 0.0  # s by which the vehicle may be early or late, and still miss what moves
 
 
 def keep_clear(
@@ -33,14 +34,14 @@ def keep_clear(
     """With `soft`, as always in `signed_distance`, clearance may be given up at a high price."""
     if soft and formulation == "distance":
         formulation = "signed_distance"  # a distance cannot tell one depth from another
-    guess = transcription.guess
+    guess, schedule = transcription.guess, transcription.schedule._replace(tolerance=demands.time_tolerance)
     stands = (guess.gears == 0) & (transcription.wheelbase is not None)
     charge_for_depth(transcription, 2 * surroundings.body.half_width)
     for part in surroundings.parts:
         corners, radius = core_of(part)
         targets = demands.targets + radius + surroundings.swerve
         sweeps = Sweeps(swept_corners(corners, guess.motion.states[:, :3]), targets)
-        pieces = near_pieces(surroundings, sweeps, demands.reaches, transcription.schedule, np.flatnonzero(~stands))
+        pieces = near_pieces(surroundings, sweeps, demands.reaches, schedule, np.flatnonzero(~stands))
         if not len(pieces.steps):
             continue
         room = transcription.extra_clearance[pieces.steps]
