@@ -100,6 +100,12 @@ def test_it_goes_round_what_appears_on_its_path(method):
     assert np.hypot(*(loop.log[:, :2] - crate.center).T).min() > 0.6 + 0.048
 
 
+def test_a_robot_that_is_cut_off_from_its_path_goes_back_to_it():
+    loop = Loop(replace(hall("ciao", [box(0.4, -2, 1.6, -0.5)], length=3.0, horizon=5.0), start=(0, -0.9, 0)))
+    loop.controller.follow(np.linspace((0, 0, 0), (3, 0, 0), 61))
+    assert loop.run().state == "arrived"
+
+
 def test_a_car_swerves_past_what_reaches_into_its_lane():
     scenario = hall("mpc", [box(7, 0.8, 8, 1.8)], Car(max_acceleration=3, max_steering_rate=2), 14.0, horizon=4.0)
     loop = Loop(scenario)

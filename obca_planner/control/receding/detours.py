@@ -16,16 +16,22 @@ DETOUR_SPEED = 0.7  # of the top speed
 
 
 def detour(guess: Floats, path: Floats, times: Floats, view: View) -> Floats | None:
-    """The nearest clear way to one side of the path, if the guess has come to rest before what blocks that."""
+    """The nearest clear way to one side of the path, if the guess has come to rest before what blocks that.
+
+    Where the path is clear, and a robot that has left it is cut off from it, this is the way back.
+    """
     body, end = view.scene.body, Pose(*path[-1, :SPEED].tolist())
     short = abs(end.to_local(guess[-1, :YAW])[0])
     if short < HELD_UP * 2 * body.half_length:
         return None
+    offsets = np.outer(OFFSETS, (2 * body.half_width, -2 * body.half_width)).ravel()
     conflict = view.first_conflict(times, path, view.berth)
+    if conflict is None and not view.limits.wheelbase:
+        conflict, offsets = 0, np.r_[0.0, offsets]
     if conflict is None or short < math.dist(path[conflict, :YAW], end[:YAW]) - body.half_length:
         return None
     way_round = _lane_change if view.limits.wheelbase else _sidestep
-    for offset in np.outer(OFFSETS, (2 * body.half_width, -2 * body.half_width)).flat:
+    for offset in offsets.tolist():
         other = way_round(guess[0], path, conflict, offset, times, view)
         if other is not None and view.first_conflict(times, other, view.berth) is None:
             return other

@@ -33,6 +33,7 @@ from obca_planner.geometry.shapes import Obstacle
 from obca_planner.optimization import fatrop, ipopt
 from obca_planner.scenario import Scenario, Vehicle
 from obca_planner.vehicles.bicycle import SPEED
+from obca_planner.vehicles.car import CarState
 
 SOLVE_PERIOD = 2 * CONTROL_PERIOD
 ITERATIONS = 60  # of a solve
@@ -117,7 +118,7 @@ class RecedingController(Controller[Vehicle, Guide]):
 
     def _expect(self, path: Guide) -> None:
         if self._vehicle != self._scenario.vehicle:
-            at_rest = self._scenario.start._make((*self._scenario.start.pose, 0.0, 0.0))  # within any limits
+            at_rest = CarState(*self._scenario.start.pose)  # which any vehicle's scenario takes
             self._equip(replace(self._scenario, vehicle=self._vehicle, start=at_rest))
         if not self.is_active:
             self._begin_afresh()
