@@ -34,7 +34,7 @@ class Budget:
     def raise_if_spent(self) -> None:
         self.raise_if_cancelled()
         self._checkpoints -= 1
-        if self.spent or self._checkpoints < 0:
+        if time.monotonic() >= self._deadline or self._checkpoints < 0:
             raise PlanningError(
                 "timeout",
                 f"found no way to the goal within {self._seconds:g} s. There may be none: look for a passage or corner "

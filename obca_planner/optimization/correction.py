@@ -5,13 +5,12 @@ towards that solution, stronger each time, makes the solves settle.
 """
 
 from collections.abc import Callable
-from functools import cache
 
-import casadi as ca
 import numpy as np
 
 from obca_planner.geometry.pose import Floats
-from obca_planner.optimization.problem import Block, Problem, Solution
+from obca_planner.optimization.problem import Problem, Solution
+from obca_planner.optimization.pull import add_pull
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.vehicles.bicycle import DURATION, Motion, advance, step_by
 
@@ -40,8 +39,7 @@ def solve_corrected(
             break
         if number:
             problem.terms.pop()
-        pull = np.full((len(variables), 1), FIRST_PULL * PULL_GROWTH**number)
-        problem.add(_pull_block(), variables, np.hstack([solution.values[variables], pull]))
+        add_pull(problem, variables, solution.values[variables], FIRST_PULL * PULL_GROWTH**number)
         problem.guess, problem.nearly_solved = solution.values, True
     return motion
 
@@ -57,9 +55,3 @@ def _defects(motion: Motion, wheelbase: float | None, integrator: str) -> Floats
 def _worst_in_a_second(times: Floats, misses: Floats) -> float:
     totals = np.vstack([np.zeros(3), np.cumsum(misses, axis=0)]).T
     return max(abs(np.interp(times + side, times, total) - total).max() for total in totals for side in (-1, 1))
-
-
-@cache
-def _pull_block() -> Block:
-    variables, last, weight = ca.SX.sym("variables", 8), ca.SX.sym("last", 8), ca.SX.sym("weight")
-    return Block.of("pull", variables, ca.vertcat(last, weight), cost=weight * ca.sumsqr(variables - last))

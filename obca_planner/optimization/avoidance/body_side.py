@@ -21,6 +21,7 @@ from obca_planner.optimization.transcription import Transcription
 from obca_planner.optimization.whole_pieces import core_of, facing
 from obca_planner.vehicles.bicycle import DURATION, YAW, advance, turn_rate
 
+# A line that touches nothing could lie anywhere. A slight pull to where it began gives the solver one answer.
 STEADYING = 0.15  # s for each square metre or square radian that a line moves
 
 
@@ -88,13 +89,6 @@ def line_parameters(transcription: Transcription, pieces: Pieces) -> Floats:
 def anchor_at(parameters: ca.SX, clock: ca.SX) -> ca.SX:
     """Where a line's anchor is when its step begins. `clock` is empty where that time is fixed."""
     return parameters[:2] + parameters[2:4] * (clock - parameters[4]) if clock.numel() else parameters[:2]
-
-
-@cache
-def steadying_block(size: int) -> Block:
-    """A line that touches nothing could lie anywhere. A slight pull to where it began gives the solver one answer."""
-    variables, start = ca.SX.sym("variables", size), ca.SX.sym("start", size)
-    return Block.of("steadying", variables, start, cost=STEADYING * ca.sumsqr(variables - start))
 
 
 @cache

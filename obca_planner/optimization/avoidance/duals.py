@@ -17,16 +17,17 @@ import numpy as np
 from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.geometry.shapes import Ellipse, Part
 from obca_planner.optimization.avoidance.body_side import (
+    STEADYING,
     Pairs,
     anchor_at,
     hold_body,
     into_frame,
     line_parameters,
-    steadying_block,
 )
 from obca_planner.optimization.avoidance.cones import ConvexSets, Form, norm_block
 from obca_planner.optimization.pieces import SWING, Pieces
 from obca_planner.optimization.problem import Block
+from obca_planner.optimization.pull import add_pull
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.vehicles.bicycle import YAW
 
@@ -45,7 +46,7 @@ def _separate(transcription: Transcription, pairs: Pairs, least_norm: float) -> 
     problem, pieces, normals = transcription.problem, pairs.pieces, pairs.pieces.normals
     guess = np.column_stack([normals, sum(pairs.extents(transcription)) / 2])
     lines = problem.add_variables(pieces.steps, guess, -np.inf, np.inf)
-    problem.add(steadying_block(3), lines, guess)
+    add_pull(problem, lines, guess, STEADYING)
     problem.add(norm_block(2), lines[:, :2], 0.0, least_norm, 1.0)
     for owners, sets, radii in _convex_sets(pieces):
         multipliers = sets.add_multipliers(problem, pieces.steps[owners], normals[owners])

@@ -14,10 +14,11 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from obca_planner.optimization.avoidance.body_side import Pairs, hold_body, steadying_block
+from obca_planner.optimization.avoidance.body_side import STEADYING, Pairs, hold_body
 from obca_planner.optimization.avoidance.cones import ROUNDING
 from obca_planner.optimization.pieces import SWING
 from obca_planner.optimization.problem import Block
+from obca_planner.optimization.pull import add_pull
 from obca_planner.optimization.transcription import Transcription
 
 
@@ -25,7 +26,7 @@ def separate(transcription: Transcription, pairs: Pairs) -> None:
     problem, pieces = transcription.problem, pairs.pieces
     guess, swing = np.column_stack([pieces.angles, sum(pairs.extents(transcription)) / 2]), np.array([SWING, np.inf])
     lines = problem.add_variables(pieces.steps, guess, guess - swing, guess + swing)
-    problem.add(steadying_block(2), lines, guess)
+    add_pull(problem, lines, guess, STEADYING)
 
     variables, owners = np.column_stack([lines, pairs.room]), pieces.owners
     vertices = pieces.vertices + np.column_stack([-pieces.anchors, pairs.needs])[owners]

@@ -81,18 +81,6 @@ def ellipsoid_block() -> Block:
 
 
 @cache
-def norm_block() -> Block:
-    normal = ca.SX.sym("normal", 3)
-    return Block.of("norm", normal, ca.SX(0, 1), [ca.sumsqr(normal)])
-
-
-@cache
-def steadying_block(size: int) -> Block:
-    variables, start = ca.SX.sym("variables", size), ca.SX.sym("start", size)
-    return Block.of("steadying", variables, start, cost=STEADYING * ca.sumsqr(variables - start))
-
-
-@cache
 def slack_block() -> Block:
     slack, weight = ca.SX.sym("slack"), ca.SX.sym("weight")
     return Block.of("slack", slack, weight, cost=weight * slack * (1 + slack / SLACK_SCALE))

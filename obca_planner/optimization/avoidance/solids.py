@@ -19,8 +19,9 @@ from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.geometry.rotation import rotation_matrices
 from obca_planner.geometry.solid_distance import ELLIPSOID
 from obca_planner.optimization.avoidance import solid_blocks as blocks
-from obca_planner.optimization.avoidance.cones import ConvexSets
+from obca_planner.optimization.avoidance.cones import ConvexSets, norm_block
 from obca_planner.optimization.problem import Problem
+from obca_planner.optimization.pull import add_pull
 
 MAX_FACES = 8  # of one solid for one step. Leaving the further ones out only makes the solid larger
 MAX_CORNERS = 16  # past which `planes` uses λ too
@@ -106,8 +107,8 @@ class Avoidance:
         else:
             guess, least_norm = np.column_stack([normals, offsets]), -np.inf if self.formulation == "distance" else 1.0
             variables = problem.add_variables(planes.stages, guess, -np.inf, np.inf)
-            problem.add(blocks.norm_block(), variables[:, :3], 0.0, least_norm, 1.0)
-        problem.add(blocks.steadying_block(guess.shape[1]), variables, guess)
+            problem.add(norm_block(3), variables[:, :3], 0.0, least_norm, 1.0)
+        add_pull(problem, variables, guess, blocks.STEADYING)
         return planes._replace(variables=variables)
 
     def _hold_body(self, kind: blocks.Kind, planes: _Planes) -> None:
