@@ -12,7 +12,7 @@ from obca_planner.geometry.pose import Floats
 from obca_planner.optimization.problem import Problem, Solution
 from obca_planner.optimization.pull import add_pull
 from obca_planner.optimization.transcription import Transcription
-from obca_planner.vehicles.bicycle import DURATION, Motion, advance, step_by
+from obca_planner.vehicles.kinematics import DURATION, Motion, advance, step_by
 
 SOLVES = 12
 SLIP = 0.003  # m and rad by which a solution may still miss the true motion in any second

@@ -19,8 +19,8 @@ from obca_planner.optimization.problem import Problem
 from obca_planner.optimization.transcription import Transcription, transcribe
 from obca_planner.optimization.warm_start import step_targets, stride
 from obca_planner.options.ciao import CiaoSettings
-from obca_planner.vehicles.bicycle import DURATION, SPEED, Limits, Motion
 from obca_planner.vehicles.discs import Discs
+from obca_planner.vehicles.kinematics import DURATION, SPEED, Limits, Motion
 
 REACH = 6.0  # strides that a ball's centre may move as it grows
 END_SLACK = 0.001  # m by which a disc may come nearer than it is at an end that lies within the margin

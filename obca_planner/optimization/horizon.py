@@ -18,7 +18,7 @@ from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.reference_cost import add_reference_cost
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.options.planner import TrackingCost
-from obca_planner.vehicles.bicycle import DURATION, SPEED, STEERING, YAW, Limits, Motion, advance
+from obca_planner.vehicles.kinematics import DURATION, SPEED, STEERING, YAW, Limits, Motion, advance
 
 WEIGHTED_STEP = 0.2  # s, for which the weights are stated
 LARGEST_WEIGHT = 2.0  # what the running weights are scaled to at most, which suits the solvers' tolerances

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obca_planner.geometry.pose import Floats, Ints
-from obca_planner.vehicles.bicycle import DURATION, SPEED, STEERING, Limits, Motion
+from obca_planner.vehicles.kinematics import DURATION, SPEED, STEERING, Limits, Motion
 
 BRIEF_PAUSE = 0.1  # s
 SOLVER_NOISE = 1e-6  # m/s

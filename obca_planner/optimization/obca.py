@@ -17,7 +17,7 @@ from obca_planner.optimization.transcription import Freedom, Scheme, Transcripti
 from obca_planner.optimization.warm_start import step_targets, stride
 from obca_planner.optimization.whole_pieces import time_leeways
 from obca_planner.options.planner import TrackingCost
-from obca_planner.vehicles.bicycle import Limits, Motion
+from obca_planner.vehicles.kinematics import Limits, Motion
 
 REACH = 1.15  # strides, within which obstacles get a line
 SHIFT = 1.0  # strides, that a pose may move from the warm start along each axis

@@ -8,7 +8,7 @@ import numpy as np
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.options.planner import TrackingCost
-from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, Motion
+from obca_planner.vehicles.kinematics import ACCELERATION, DURATION, Motion
 
 DOMINANCE = 25.0  # what the largest weight is scaled to, for each second; the transcription's cost then only smooths
 CALM = 0.02  # s², on the steering rate; the report has no such term, and its wheel chatters

@@ -19,7 +19,7 @@ from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.whole_pieces import Schedule
-from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, YAW, Limits, Motion, step_by
+from obca_planner.vehicles.kinematics import ACCELERATION, DURATION, SPEED, STEERING, YAW, Limits, Motion, step_by
 
 ACCELERATION_WEIGHT = 0.05
 STEERING_WEIGHT = 0.03

@@ -17,7 +17,7 @@ from obca_planner.optimization.avoidance.cones import ConvexSets, Form
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Freedom, Scheme, Transcription, transcribe
-from obca_planner.vehicles.bicycle import YAW, Limits, Motion
+from obca_planner.vehicles.kinematics import YAW, Limits, Motion
 
 DIRECTIONS = 72  # among which each pair's multipliers get their best start
 

@@ -12,8 +12,8 @@ from obca_planner.geometry.space import Space, target_clearances
 from obca_planner.optimization.avoidance.separation import swept_corners
 from obca_planner.optimization.legs import GearedMotion, pause_to_steer
 from obca_planner.optimization.pieces import swept_clearances
-from obca_planner.vehicles.bicycle import SPEED, STEERING, Limits, Motion
 from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.kinematics import SPEED, STEERING, Limits, Motion
 
 STEP_TIME = 0.5  # s at top speed
 SHORTEST_STRIDE, LONGEST_STRIDE = 0.3, 1.5  # of the body's length

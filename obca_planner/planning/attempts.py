@@ -12,7 +12,7 @@ from obca_planner.planning.reuse import adapted
 from obca_planner.planning.risk import tightenings
 from obca_planner.planning.search_motion import ways_to_stop
 from obca_planner.planning.task import Manoeuvre, Task
-from obca_planner.vehicles.bicycle import Limits, Motion
+from obca_planner.vehicles.kinematics import Limits, Motion
 
 WIDE_END_ZONE = 4  # lengths of the body, for an end that lies within the margin of something long
 

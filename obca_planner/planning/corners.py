@@ -7,7 +7,7 @@ import numpy as np
 from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.space import Space
 from obca_planner.search.arcs import NEGLIGIBLE, SPIN, follow, free_length
-from obca_planner.vehicles.bicycle import Limits
+from obca_planner.vehicles.kinematics import Limits
 
 SHARPEST = 2.4  # rad
 CUTS = (1.0, 0.6, 0.35, 0.2, 0.1)  # of the widest rounding, in the order tried

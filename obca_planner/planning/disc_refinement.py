@@ -15,8 +15,8 @@ from obca_planner.optimization.warm_start import Route, warm_start
 from obca_planner.planning.distances import distance_in
 from obca_planner.planning.refinement import ITERATIONS, Refiner, solver_order
 from obca_planner.planning.task import Checked, Task
-from obca_planner.vehicles.bicycle import Motion
 from obca_planner.vehicles.discs import covering_discs
+from obca_planner.vehicles.kinematics import Motion
 
 LEAST_SEEN = 0.5  # of the room in the tightest places, which the field must show to be of use
 

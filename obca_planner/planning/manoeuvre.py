@@ -17,7 +17,7 @@ from obca_planner.search.arcs import is_free
 from obca_planner.search.connect import Port
 from obca_planner.search.hybrid_a_star import find_path, rules_for
 from obca_planner.search.shortcut import merged
-from obca_planner.vehicles.bicycle import Motion
+from obca_planner.vehicles.kinematics import Motion
 
 CREEP = 0.002  # of the body's length, or rad; a vehicle that can stop within this does so before it is planned for
 STOPS_TRIED = 3

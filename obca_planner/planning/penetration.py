@@ -21,7 +21,7 @@ from obca_planner.planning.depth import Intrusion, worst_intrusion
 from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.scene import Scene
 from obca_planner.planning.task import Manoeuvre, Task, attempt
-from obca_planner.vehicles.bicycle import Motion
+from obca_planner.vehicles.kinematics import Motion
 from obca_planner.vehicles.vehicle import Shape
 
 DEEPEST = 0.85  # of the radius of the largest disc in the body; any deeper, and no side is the way out

@@ -14,7 +14,7 @@ from obca_planner.planning.result import Penetration, PlanResult
 from obca_planner.planning.scene import Scene
 from obca_planner.planning.task import Manoeuvre, Stopwatch, Task
 from obca_planner.scenario import Scenario
-from obca_planner.vehicles.bicycle import Motion
+from obca_planner.vehicles.kinematics import Motion
 
 CLEAR_SHARE = 0.5  # of the time limit, for the clear attempt where a least penetration may follow
 _ONLY_OBCA = ("formulation", "integrator", "step", "cost", "least_penetration")

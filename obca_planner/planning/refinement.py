@@ -13,7 +13,7 @@ from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.obca import Obca, Setup
 from obca_planner.optimization.transcription import Scheme
 from obca_planner.planning.task import Checked, Task
-from obca_planner.vehicles.bicycle import Limits, Motion
+from obca_planner.vehicles.kinematics import Limits, Motion
 
 REPAIRS = 3
 ITERATIONS = 200

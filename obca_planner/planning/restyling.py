@@ -11,7 +11,7 @@ from obca_planner.optimization.tracking import tracking_cost
 from obca_planner.optimization.transcription import Scheme
 from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.task import Checked, Finder, Manoeuvre, Task, attempt
-from obca_planner.vehicles.bicycle import SPEED, Motion
+from obca_planner.vehicles.kinematics import SPEED, Motion
 
 STRETCH = 1.03  # steps of one length cannot change gear or stop accelerating at just the right instant
 MOST_STEPS = 5_000

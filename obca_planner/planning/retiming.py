@@ -23,7 +23,7 @@ from obca_planner.geometry.space import target_clearances
 from obca_planner.optimization.legs import GearedMotion
 from obca_planner.planning.risk import tightenings
 from obca_planner.planning.task import Checked, Task
-from obca_planner.vehicles.bicycle import SPEED, STEERING, Motion
+from obca_planner.vehicles.kinematics import SPEED, STEERING, Motion
 
 TICK = 0.3  # s, unless the vehicle is so sluggish that it would need more than MOST_LEVELS rates
 LEAST_LEVELS, MOST_LEVELS = 4, 24

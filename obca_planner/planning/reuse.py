@@ -9,7 +9,7 @@ from obca_planner.optimization.legs import GearedMotion
 from obca_planner.planning.refinement import Refiner
 from obca_planner.planning.sampling import sample
 from obca_planner.planning.task import Manoeuvre, Task
-from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Motion
+from obca_planner.vehicles.kinematics import SPEED, STEERING, YAW, Motion
 
 FARTHEST = 0.5  # lengths of the body that an end may have moved, counting its turn
 SAME = 1e-5  # m, rad and m/s; with the same ends, an earlier solution that is still clear stays as it is

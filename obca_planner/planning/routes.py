@@ -8,7 +8,7 @@ from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.optimization.warm_start import Route
 from obca_planner.planning.sampling import sample
 from obca_planner.search.arcs import SPIN
-from obca_planner.vehicles.bicycle import Motion
+from obca_planner.vehicles.kinematics import Motion
 
 POSES_PER_LENGTH = 40  # for each length of the body
 POSES_PER_RADIAN = 20

@@ -7,8 +7,8 @@ from obca_planner.geometry.pose import Ints
 from obca_planner.limits import MAX_DURATION
 from obca_planner.optimization.legs import SOLVER_NOISE
 from obca_planner.trajectory import MAX_ROW_INTERVAL, PlanarTrajectory, RobotTrajectory, Trajectory
-from obca_planner.vehicles.bicycle import ACCELERATION, DURATION, SPEED, STEERING, STEERING_RATE, Motion
 from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.kinematics import ACCELERATION, DURATION, SPEED, STEERING, STEERING_RATE, Motion
 
 CHORD_ERROR = 1e-4  # m by which the straight line between two rows may leave the true motion
 

@@ -22,8 +22,8 @@ from obca_planner.planning.scene import Scene
 from obca_planner.planning.verifier import verify
 from obca_planner.scenario import Vehicle
 from obca_planner.trajectory import PlanarTrajectory
-from obca_planner.vehicles.bicycle import Limits, Motion
 from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.kinematics import Limits, Motion
 
 STANDSTILL = 1e-4  # m/s and rad/s
 

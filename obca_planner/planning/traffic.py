@@ -12,7 +12,7 @@ from obca_planner.planning.refinement import TIME_TOLERANCE, Refiner
 from obca_planner.planning.retiming import Timing, earliest_timing
 from obca_planner.planning.task import Checked, Finder, Manoeuvre, Task
 from obca_planner.planning.walking import walk_past
-from obca_planner.vehicles.bicycle import Motion
+from obca_planner.vehicles.kinematics import Motion
 
 # Spacings in widths of the body, and tolerances. The second is for a mover that leaves little room.
 CARE = ((0.06, TIME_TOLERANCE), (0.015, 0.0))

@@ -12,8 +12,8 @@ from obca_planner.planning.risk import risk_shortfalls
 from obca_planner.planning.walking import walk, walk_past
 from obca_planner.scenario import Vehicle
 from obca_planner.trajectory import MAX_ROW_INTERVAL, PlanarTrajectory
-from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Limits, turn_rate
 from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.kinematics import SPEED, STEERING, YAW, Limits, turn_rate
 
 LIMIT_TOLERANCE = 1.001  # for the solver's rounding when the reserve is 0
 END_TOLERANCE = 1e-4  # m, rad and m/s

@@ -15,7 +15,7 @@ from obca_planner.search.heuristic import Heuristic, build_heuristic
 from obca_planner.search.meeting import EXHAUSTED, FOUND, SEARCHING, advance, new_meeting
 from obca_planner.search.shortcut import merged, shortcut
 from obca_planner.search.tree import Lattice, arcs_to_root, new_tree, with_room_for
-from obca_planner.vehicles.bicycle import Limits
+from obca_planner.vehicles.kinematics import Limits
 
 CELLS_PER_LENGTH, HEADINGS, PLAY = 6, 28, 4.0
 SPINNING_LEVELS = 4  # a robot can wedge itself anywhere along a corridor, and finer levels would try each place

@@ -18,7 +18,7 @@ from obca_planner.optimization.legs import GearedMotion
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.planning.scene import Scene
-from obca_planner.vehicles.bicycle import Motion
+from obca_planner.vehicles.kinematics import Motion
 
 _STATE, _ROOM = ca.SX.sym("state", 5), ca.SX.sym("room")
 STANDING = Block.of("standing", _STATE, ca.SX(0, 1), ca.vertsplit(_STATE))

@@ -17,8 +17,8 @@ from obca_planner.optimization.warm_start import warm_start
 from obca_planner.planning.ends import space_between
 from obca_planner.planning.routes import route_of_arcs
 from obca_planner.planning.scene import Scene
-from obca_planner.vehicles.bicycle import Limits
 from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.kinematics import Limits
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from obca_planner import Car, DifferentialDrive
 from obca_planner.optimization.avoidance.step_balls import bulges
-from obca_planner.vehicles.bicycle import Limits
 from obca_planner.vehicles.discs import covering_discs
+from obca_planner.vehicles.kinematics import Limits
 
 STEP = 0.2
 LONG_ROBOT = DifferentialDrive(footprint=((0.9, 0.2), (-0.1, 0.2), (-0.1, -0.2), (0.9, -0.2)))

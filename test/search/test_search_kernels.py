@@ -16,7 +16,7 @@ from obca_planner.search.connect import Port
 from obca_planner.search.heuristic import build_heuristic, cost_and_slope
 from obca_planner.search.hybrid_a_star import rules_for
 from obca_planner.search.shortcut import shortcut
-from obca_planner.vehicles.bicycle import Limits
+from obca_planner.vehicles.kinematics import Limits
 
 
 def space_of(scenario):

@@ -24,8 +24,8 @@ from obca_planner.optimization.unguided import Polygons, unguided
 from obca_planner.options.planner import PlannerSettings
 from obca_planner.planning import plan
 from obca_planner.scenario import Scenario
-from obca_planner.vehicles.bicycle import Limits, Motion
 from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.kinematics import Limits, Motion
 
 STEPS = 30
 DURATIONS = {"reverse": 24.0, "parallel": 36.0}  # s that a naive guess takes: about the paper's mean manoeuvres

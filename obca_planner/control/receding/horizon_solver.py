@@ -29,8 +29,8 @@ from obca_planner.planning.sampling import sample
 from obca_planner.planning.scene import Scene
 from obca_planner.planning.verifier import motion_faults
 from obca_planner.scenario import Scenario
-from obca_planner.vehicles.bicycle import SPEED, STEERING, YAW, Limits, Motion
 from obca_planner.vehicles.discs import covering_discs
+from obca_planner.vehicles.kinematics import SPEED, STEERING, YAW, Limits, Motion
 
 CALM = 0.02  # of the vehicle's length; a guess this near to its reference will hardly move
 CALM_FREEDOM = 0.3  # of the usual leeway and reach, which leaves fewer obstacles in the problem

@@ -32,8 +32,8 @@ from obca_planner.geometry.pose import Floats, Pose
 from obca_planner.geometry.shapes import Obstacle
 from obca_planner.optimization import fatrop, ipopt
 from obca_planner.scenario import Scenario, Vehicle
-from obca_planner.vehicles.bicycle import SPEED
 from obca_planner.vehicles.car import CarState
+from obca_planner.vehicles.kinematics import SPEED
 
 SOLVE_PERIOD = 2 * CONTROL_PERIOD
 ITERATIONS = 60  # of a solve

@@ -16,7 +16,7 @@ from obca_planner.optimization.horizon import Aim
 from obca_planner.options.controller import FEWEST_STEPS, MOST_STEPS
 from obca_planner.options.planner import TrackingCost
 from obca_planner.scenario import Scenario
-from obca_planner.vehicles.bicycle import SPEED, YAW, Limits
+from obca_planner.vehicles.kinematics import SPEED, YAW, Limits
 
 SHORTEST_HORIZON, CRUISING_TIME = 5.0, 2.0  # s
 SHORTEST_STEP = 0.2  # of a step, for the first

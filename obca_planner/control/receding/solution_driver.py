@@ -11,8 +11,8 @@ from obca_planner.control.signals import Command, Odometry, clamp, standstill, w
 from obca_planner.control.timetable import Timetable
 from obca_planner.geometry.pose import Floats
 from obca_planner.scenario import Vehicle
-from obca_planner.vehicles.bicycle import SPEED, STEERING
 from obca_planner.vehicles.car import Car
+from obca_planner.vehicles.kinematics import SPEED, STEERING
 
 LEAST_SWING = 1e-3  # rad of steering that are worth creeping for
 

@@ -22,8 +22,8 @@ from obca_planner.optimization.warm_start import step_targets
 from obca_planner.planning.risk import tightenings
 from obca_planner.planning.scene import Scene
 from obca_planner.planning.walking import walk, walk_past
-from obca_planner.vehicles.bicycle import DURATION, Limits
 from obca_planner.vehicles.discs import covering_discs
+from obca_planner.vehicles.kinematics import DURATION, Limits
 
 KEPT_SHARE = 0.5  # of the margin, which a solution has to keep to be used; the rest is for noise
 OWN_SHARE = 0.9  # of the clearance at its start, if that is less

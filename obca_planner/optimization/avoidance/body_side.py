@@ -19,7 +19,7 @@ from obca_planner.optimization.pieces import Pieces
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
 from obca_planner.optimization.whole_pieces import core_of, facing
-from obca_planner.vehicles.bicycle import DURATION, YAW, advance, turn_rate
+from obca_planner.vehicles.kinematics import DURATION, YAW, advance, turn_rate
 
 # A line that touches nothing could lie anywhere. A slight pull to where it began gives the solver one answer.
 STEADYING = 0.15  # s for each square metre or square radian that a line moves

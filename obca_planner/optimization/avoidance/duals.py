@@ -29,7 +29,7 @@ from obca_planner.optimization.pieces import SWING, Pieces
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.pull import add_pull
 from obca_planner.optimization.transcription import Transcription
-from obca_planner.vehicles.bicycle import YAW
+from obca_planner.vehicles.kinematics import YAW
 
 SAME_FACE = 1e-3  # rad
 

@@ -13,7 +13,7 @@ from obca_planner.geometry.balls import Distance
 from obca_planner.geometry.pose import Floats
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
-from obca_planner.vehicles.bicycle import advance
+from obca_planner.vehicles.kinematics import advance
 
 BARRIER_WEIGHT = 0.005  # larger, and the barrier keeps the robot off its goal
 BARRIER_FLOOR = 0.001  # m, below which a parabola continues the logarithm, so that a guess may lie within the margin

@@ -14,7 +14,7 @@ from obca_planner.geometry.pose import Ints
 from obca_planner.optimization.avoidance.body_side import Pairs
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
-from obca_planner.vehicles.bicycle import SPEED
+from obca_planner.vehicles.kinematics import SPEED
 
 SLACK_WEIGHT = 200.0  # κ, in seconds a metre: more than any clearance is worth, so that slack is a last resort
 SLACK_SCALE = 0.02  # of the body's width; the square of a slack shares it evenly between two sides

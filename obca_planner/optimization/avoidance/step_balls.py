@@ -14,8 +14,8 @@ from obca_planner.geometry.pose import Floats, place
 from obca_planner.optimization.avoidance.free_balls import ball_parameters, overshoot
 from obca_planner.optimization.problem import Block
 from obca_planner.optimization.transcription import Transcription
-from obca_planner.vehicles.bicycle import Limits, advance
 from obca_planner.vehicles.discs import Discs
+from obca_planner.vehicles.kinematics import Limits, advance
 
 
 def keep_steps_in_balls(

@@ -16,7 +16,7 @@ from obca_planner.geometry.pose import Floats, Ints
 from obca_planner.optimization.avoidance.free_balls import add_slacks, ball_parameters, overshoot, overshoots
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.transcription import Transcription
-from obca_planner.vehicles.bicycle import DURATION, Motion, advance, turn_rate
+from obca_planner.vehicles.kinematics import DURATION, Motion, advance, turn_rate
 
 SLACK_WEIGHT = 50.0  # s for each metre
 
