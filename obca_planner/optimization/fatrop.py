@@ -34,6 +34,7 @@ _SHORTCUTS: dict[tuple[bool, bool], dict[str, Any]] = {  # by whether a problem 
     (True, False): {"constr_viol_tol": 5e-4, "tol": 5e-2},
     (True, True): {"constr_viol_tol": 5e-4, "tol": 0.3, "mu_init": 1e-3, "bound_push": 1e-3},
 }
+TRIAL_ITERATIONS, TRIAL_SHARE = 8, 0.35  # a doubtful problem is given up if it then has this much violation left
 DONE = 1  # a callback's answer when it has dealt with every stage
 MATRIX_BYTES = ctypes.sizeof(Matrix)
 LARGEST_KEPT = 200_000  # entries of the Jacobian of a solver that is kept
@@ -53,7 +54,7 @@ def solve(problem: Problem, budget: Budget, max_iterations: int) -> Solution:
     options = OPTIONS | _SHORTCUTS[problem.rough, problem.nearly_solved] | {"max_iter": max_iterations}
     # A KeyboardInterrupt raised in a callback would be lost, so stop the solver first and interrupt after that.
     with interrupt_handled_by(lambda *_: setattr(solver, "failure", KeyboardInterrupt())):
-        solution = solver.solve(assembly, budget, options)
+        solution = solver.solve(assembly, budget, options, problem.doubtful)
     if failure := solver.failure:
         solver.destroy()
         raise failure
@@ -95,8 +96,9 @@ class _Solver:
         self._callbacks = self._new_callbacks()
         self._solver = None
 
-    def solve(self, assembly: Assembly, budget: Budget, options: dict[str, Any]) -> Solution:
+    def solve(self, assembly: Assembly, budget: Budget, options: dict[str, Any], doubtful: bool) -> Solution:
         functions, self._assembly, self._budget = self._fatrop.functions, assembly, budget
+        self._iterations, self._first_violation = 0, self._violation(assembly.guess) if doubtful else np.inf
         with _CREATION:
             self._solver = self._solver or functions.fatrop_ocp_c_create(
                 self._callbacks, _silence_once(self._fatrop), None
@@ -184,6 +186,13 @@ class _Solver:
     def _hessian(self, weight: float, point: int, duals: int, _stage: None, _global: None, to: int, *_: None) -> None:
         values = self._assembly.hessian(self._point(point), weight, self._view(duals, len(self._assembly.lower)))
         self._pack(values, self._hessian_starts, self._assembly.widths, to)
+        self._iterations += 1
+        on_trial = self._iterations == TRIAL_ITERATIONS and self._first_violation < np.inf
+        if on_trial and self._violation(self._point(point)) > max(TRIAL_SHARE * self._first_violation, 0.01):
+            self._set("max_iter", 0)
+
+    def _violation(self, point: Floats) -> float:
+        return float(abs(self._assembly.residuals(point)[: self._inequalities.start]).max())
 
     def _pack(self, values: Floats, starts: Ints, counts: Ints, first_matrix: int) -> None:
         if not _pack_stages(self._fatrop.pack_address, values, starts, self._assembly.widths, counts, first_matrix):

@@ -52,6 +52,7 @@ class Obca:
         self._leeway = np.array([SHIFT * self._stride, SHIFT * self._stride, TURN]) / max(caution, 1e-9)
         self._reaches = np.full(steps, REACH * self._stride / max(min(caution, 1.0), 1e-3))
         self._thorough = np.full(steps, caution == 0)
+        self.doubtful = False  # whether there may well be no solution
         if setup.resumed:
             self._reaches *= RESUMED_REACH
 
@@ -87,6 +88,7 @@ class Obca:
         comfort = COMFORT * 2 * setup.space.body.half_width
         transcription = transcribe(self._start, setup.limits, self._freedom(), comfort, setup.scheme)
         transcription.problem.nearly_solved, transcription.problem.rough = setup.resumed, setup.rough
+        transcription.problem.doubtful = self.doubtful
         if setup.tracking:
             track_goal(transcription, setup.tracking)
         spread = setup.surroundings.spread

@@ -58,6 +58,7 @@ class Problem:
         self.terms: list[Term] = []
         self.dynamics: Term
         self.rough = False  # whether half a millimetre, and a little of the cost, may be missed
+        self.doubtful = False  # whether it may well have no solution, and is not worth the wait to be sure
         self.nearly_solved = False  # whether the guess is the optimum of almost the same problem
         self.states = self.add_variables(np.arange(len(guess)), guess, lower, upper)
 

@@ -18,7 +18,6 @@ from obca_planner.vehicles.kinematics import Limits, Motion
 REPAIRS = 3
 ITERATIONS = 200
 TRIAL_ITERATIONS = 40  # for a guess that may well lead to no solution
-PRUNING_ITERATIONS = 25  # a leg that can be spared shows it sooner than this
 SHUFFLE_LEG, SHORT_LEG, VANISHED_LEG = 0.2, 0.05, 0.003  # of the body's length
 TIME_TOLERANCE = 0.25  # s by which a follower may be early or late, and still miss what moves
 ROUGH_RESERVE = 0.05
@@ -112,8 +111,9 @@ class Refiner:
             for unwanted in _doubtful_legs(lengths):
                 vanished = lengths[unwanted].max() < VANISHED_LEG
                 guess = best.geared.without(unwanted, self.task.limits)
-                iterations = ITERATIONS if vanished else PRUNING_ITERATIONS
-                other = self._solve(self.optimizer(guess), guess, solver, iterations)
+                problem = self.optimizer(guess)
+                problem.doubtful = not vanished
+                other = self._solve(problem, guess, solver, ITERATIONS if vanished else TRIAL_ITERATIONS)
                 if other and (vanished or other.checked.trajectory.duration < best.checked.trajectory.duration):
                     best = other
                     break

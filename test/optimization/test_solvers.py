@@ -100,3 +100,14 @@ def test_ctrl_c_during_a_solve_is_not_lost(problem, monkeypatch, capfd):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("possible", [True, False])
+def test_a_doubtful_problem_is_given_up_only_if_it_stays_infeasible(problem, monkeypatch, possible):
+    monkeypatch.setattr(problem, "doubtful", True)
+    if not possible:  # the goal lies beyond the leeway of the state before it
+        last = np.arange(len(problem.guess)) == problem.states[-1, 0]
+        for table in ("guess", "lower", "upper"):
+            monkeypatch.setattr(problem, table, getattr(problem, table) + 20 * last)
+    solution = fatrop.solve(problem, Budget(300), 200)
+    assert (solution.converged, solution.iterations <= fatrop.TRIAL_ITERATIONS) == (possible, not possible)
