@@ -32,7 +32,7 @@ _SHORTCUTS: dict[tuple[bool, bool], dict[str, Any]] = {  # by whether a problem 
     (False, False): {},
     (False, True): {"mu_init": 1e-3},
     (True, False): {"constr_viol_tol": 5e-4, "tol": 5e-2},
-    (True, True): {"constr_viol_tol": 5e-4, "tol": 0.3, "mu_init": 1e-3, "bound_push": 1e-3},
+    (True, True): {"constr_viol_tol": 5e-4, "tol": 2.0, "mu_init": 1e-3, "bound_push": 1e-3},
 }
 TRIAL_ITERATIONS, TRIAL_SHARE = 8, 0.35  # a doubtful problem is given up if it then has this much violation left
 DONE = 1  # a callback's answer when it has dealt with every stage

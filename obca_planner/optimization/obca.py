@@ -22,7 +22,7 @@ from obca_planner.vehicles.kinematics import Limits, Motion
 REACH = 1.15  # strides, within which obstacles get a line
 SHIFT = 1.0  # strides, that a pose may move from the warm start along each axis
 TURN = 0.6  # rad that a pose may turn from the warm start
-RESUMED_REACH = 0.4  # of that, since a solution moves little from an earlier one
+RESUMED_REACH = 0.25  # of that, since a solution moves little from an earlier one
 COMFORT = 0.08  # of the body's width
 
 SOLVERS = {"fatrop": fatrop.solve, "ipopt": ipopt.solve}
