@@ -101,7 +101,6 @@ class RobotTrajectory(_Planar):
 
 
 PlanarTrajectory = Trajectory | RobotTrajectory
-COLUMNS = tuple(column.name for column in fields(Trajectory))
 
 
 def write_columns(columns: Mapping[str, Floats], path: str | os.PathLike[str]) -> None:

@@ -6,8 +6,6 @@ from pathlib import Path
 
 import pytest
 
-from obca_planner.trajectory import COLUMNS
-
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CASES = SHARED / "cases"
 PAPER_STARTS = [(float(x), y, 0.0) for x in range(-9, 10) for y in (6.5, 8.0, 9.5)]
@@ -26,4 +24,4 @@ def referee():
 def verdict(path, trajectory, **changes):
     """The referee's verdict on a trajectory for the scenario file at `path`, with `changes` to its keys."""
     scenario = {**referee().read_scenario(path), **changes}
-    return referee().judge(scenario, {name: getattr(trajectory, name) for name in COLUMNS})
+    return referee().judge(scenario, trajectory.columns)

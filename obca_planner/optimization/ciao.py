@@ -9,9 +9,8 @@ import casadi as ca
 import numpy as np
 
 from obca_planner.budget import Budget
-from obca_planner.geometry.balls import Balls, Distance, free_balls
+from obca_planner.geometry.balls import Balls
 from obca_planner.geometry.pose import Floats, Ints
-from obca_planner.optimization.avoidance.free_balls import keep_in_balls
 from obca_planner.optimization.problem import Problem, Solution
 from obca_planner.options.ciao import CiaoSettings
 
@@ -30,18 +29,6 @@ class Iterate(NamedTuple):
     @property
     def feasible(self) -> bool:
         return self.slack <= FEASIBLE
-
-
-def point_avoidance(
-    positions: Ints, distance: Distance, margins: Floats | float, reach: float, weight: float
-) -> Avoidance:
-    """The paper's: a ball for each row of `positions`. `weight` is the cost of a metre of slack."""
-
-    def avoid(problem: Problem) -> tuple[Balls, Ints]:
-        balls = free_balls(distance, problem.guess[positions], margins, reach)
-        return balls, keep_in_balls(problem, positions, balls, weight)
-
-    return avoid
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ import shapely
 
 from obca_planner import Polygon
 from obca_planner.budget import Budget
-from obca_planner.geometry.balls import sampling_margin
+from obca_planner.geometry.balls import free_balls, sampling_margin
 from obca_planner.geometry.point_distance import ShapeDistance
 from obca_planner.geometry.pose import Pose
 from obca_planner.optimization import fatrop, ipopt
-from obca_planner.optimization.ciao import FEASIBLE, Ciao, point_avoidance
+from obca_planner.optimization.avoidance.free_balls import keep_in_balls
+from obca_planner.optimization.ciao import FEASIBLE, Ciao
 from obca_planner.optimization.problem import Block, Problem
 from obca_planner.optimization.reference_cost import add_reference_cost
 from obca_planner.options.ciao import CiaoSettings
@@ -45,7 +46,12 @@ def crossing(distance, size):
     add_reference_cost(problem, problem.states, states[-1], 0.1, growth=1.02)
     add_reference_cost(problem, inputs, 0.0, 1.0)
     margin = MARGIN + FEASIBLE + sampling_margin(LIMIT * size**0.5, LIMIT * size**0.5, STEP)
-    avoid = point_avoidance(problem.states[1:-1, :size], distance, margin, 10.0, 1e3)
+    positions = problem.states[1:-1, :size]
+
+    def avoid(each):
+        balls = free_balls(distance, each.guess[positions], margin, 10.0)
+        return balls, keep_in_balls(each, positions, balls, 1e3)
+
     return Ciao(problem, avoid, lambda each: fatrop.solve(each, FOREVER, 200))
 
 

@@ -9,7 +9,6 @@ from judging import CASES, PAPER_STARTS, needs_shared, referee, verdict
 from oracle import leg_lengths, patiently
 
 from obca_planner import PlanningError, load_scenario
-from obca_planner.trajectory import COLUMNS
 
 pytestmark = needs_shared
 REFUSED = {"post_under_goal": "goal_occupied", "start_inside_block": "start_occupied", "walled_in": "no_path"}
@@ -44,7 +43,7 @@ def test_map_tasks(name):
     for path in sorted(CASES.glob(f"map_tasks/{name}_?.yaml")):
         result, scenario = patiently(load_scenario(path)), referee().read_scenario(path)
         tree = tree or shapely.STRtree(referee().obstacle_shapes(scenario))
-        columns = {column: getattr(result.trajectory, column) for column in COLUMNS}
+        columns = result.trajectory.columns
         assert (path.name, result.optimized, referee().judge(scenario, columns, tree)["faults"]) == (
             path.name,
             True,
