@@ -15,6 +15,7 @@ from obca_planner.errors import PlanningError
 from obca_planner.geometry.shapes import Circle, Polygon
 from obca_planner.limits import MAX_FOOTPRINT_VERTICES
 from obca_planner.optimization.legs import GearedMotion
+from obca_planner.optimization.warm_start import STEP_TIME
 from obca_planner.options.planner import GoalTolerance
 from obca_planner.planning.attempts import clear_manoeuvre
 from obca_planner.planning.depth import Intrusion, worst_intrusion
@@ -41,7 +42,8 @@ def least_intrusive(task: Task, refusal: PlanningError) -> tuple[Manoeuvre, Intr
     depth, finest = (share * task.space.body.disc_radius for share in (DEEPEST, RESOLUTION))
     if (path := attempt(_thinned(task, depth, "search"), clear_manoeuvre, 0.5)) is None:
         task.budget.raise_if_cancelled()
-        raise PlanningError(refusal.code, f"{refusal} Nor is there a way that reaches in by {depth:.2g} m or less.")
+        concession = f"reaches in by {depth:.2g} m or less" if depth else "only gives up the margin"
+        raise PlanningError(refusal.code, f"{refusal} Nor is there a way that {concession}.")
     while depth > finest and (other := _path(task, depth / 2)):
         depth, path = depth / 2, other
     best, too_little = _polished(task, depth, path), depth / 2
@@ -57,11 +59,13 @@ def _path(task: Task, depth: float) -> Manoeuvre | None:
 
 def _polished(task: Task, depth: float, path: Manoeuvre) -> _Candidate:
     found, standing = [path], Motion.standing(task.start)
-    if task.settings.method == "obca" and (thin := attempt(_thinned(task, depth, "obca"), clear_manoeuvre, 0.5)):
-        setup = Refiner(task, standing).setup._replace(soft=True)
+    if task.settings.method == "obca" and len(path.checked.motion.inputs):
+        thin = attempt(_thinned(task, depth, "obca"), clear_manoeuvre, 0.5) or path
+        guess = GearedMotion.of(thin.checked.motion)
         judge = Refiner(_thinned(task, DEEPEST * task.space.body.disc_radius, "obca"), standing)
-        checked = judge.settle(GearedMotion.of(thin.checked.motion), setup, SETTLINGS) if thin.optimized else None
-        found = [*([thin._replace(checked=checked)] if checked else []), thin, path]
+        setup = Refiner(task, standing).setup._replace(soft=True)
+        checked = judge.settle(guess if thin.optimized else guess.in_steps_of(STEP_TIME), setup, SETTLINGS)
+        found = [*([thin._replace(checked=checked, optimized=True)] if checked else []), thin, path]
     found = [each._replace(checked=task.check(each.checked.motion)) for each in found]
     candidates = [_Candidate(each, worst_intrusion(task.scene, each.checked.trajectory)) for each in found]
     enough = max(each.intrusion.clearance for each in candidates) - RESOLUTION * task.space.body.disc_radius / 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from oracle import bodies, box, fine_poses, patiently, shape_of, signed_distance
 
-from obca_planner import Car, Circle, OccupancyGrid, PlanningError, Scenario, load_scenario
+from obca_planner import Car, Circle, Moving, OccupancyGrid, PlanningError, Scenario, load_scenario
 
 
 def gap(width, start=(0, 1, 0), **changes):
@@ -57,6 +57,17 @@ def test_a_goal_that_overlaps_a_post_is_reached():
     worst = patiently(scenario, least_penetration=True).penetration
     assert (worst.depth, worst.obstacle) == (pytest.approx(0.1, abs=0.002), 1)
     assert str(worst).startswith("the body reaches 0.100 m into obstacle 2 at ")
+
+
+def test_a_car_that_stands_at_the_goal_already_is_told_its_depth():
+    result = patiently(Scenario((0, 0, 0), (0, 0, 0), [box(3.6, 0, 6, 6)]), least_penetration=True)
+    assert (len(result.trajectory), result.penetration.depth) == (1, pytest.approx(0.1, abs=0.001))
+
+
+def test_a_mover_that_cannot_be_missed_shares_its_depth_with_the_kerb():
+    scenario = Scenario((0, 0, 0), (24, 0, 0), [Moving(box(30, 0.9, 34, 3), (-2, 0))], bounds=(-3, -1.05, 36, 1.4))
+    depth = patiently(scenario, least_penetration=True).penetration.depth
+    assert 0.025 <= depth < 0.035  # an even share is the least possible; straight on it is 0.1
 
 
 def test_a_ball_in_a_map():
