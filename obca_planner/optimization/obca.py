@@ -45,13 +45,13 @@ class Setup(NamedTuple):
 
 class Obca:
     def __init__(self, setup: Setup, start: GearedMotion, caution: float = 1.0) -> None:
-        """More `caution` keeps the result nearer to its warm start. With 0 it is free, and meets every obstacle."""
+        """More `caution` keeps the result nearer to its warm start."""
         self._setup, self._start = setup, start
         self._stride, steps = stride(setup.limits, 2 * setup.space.body.half_length), len(start.gears)
         self._targets = step_targets(setup.space, self._poses)
-        self._leeway = np.array([SHIFT * self._stride, SHIFT * self._stride, TURN]) / max(caution, 1e-9)
-        self._reaches = np.full(steps, REACH * self._stride / max(min(caution, 1.0), 1e-3))
-        self._thorough = np.full(steps, caution == 0)
+        self._leeway = np.array([SHIFT * self._stride, SHIFT * self._stride, TURN]) / caution
+        self._reaches = np.full(steps, REACH * self._stride)
+        self._thorough = np.zeros(steps, bool)
         self.doubtful = False  # whether there may well be no solution
         if setup.resumed:
             self._reaches *= RESUMED_REACH
